@@ -1,0 +1,133 @@
+"""What one run gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+ROW_FIELDS = (
+    "repeat",
+    "best",
+    "error",
+    "reached",
+    "stopped_by",
+    "time",
+    "rounds",
+    "evaluations",
+    "messages",
+    "delivered",
+    "lost",
+    "in_flight",
+    "useful",
+    "bytes",
+    "dropped",
+    "invalid",
+    "fingerprint",
+    "wall_seconds",
+)
+TRACE_COLUMNS = (
+    "time",
+    "rounds",
+    "evaluations",
+    "messages",
+    "bytes",
+    "best",
+    "error",
+    "mean_error",
+    "disagreement",
+    "mean_value",
+    "live_best",
+    "live_error",
+)
+_COUNTED = ("evaluations", "messages", "bytes")
+
+
+@dataclass(frozen=True)
+class LinkLoad:
+    """Messages sent over each directed link. Positions are (longitude, latitude), or NaN."""
+
+    nodes: int
+    senders: np.ndarray
+    receivers: np.ndarray
+    messages: np.ndarray
+    labels: tuple[str, ...] | None
+    positions: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One run: its totals at the stop, the best point `x`, and the `trace` that led there.
+
+    `error` is NaN where the optimum is unknown, and `useful` is None for a user's own method.
+    `dropped` is the part of `lost` that met a full queue; `invalid` counts evaluations that gave
+    NaN or infinity. `notes` says what was assumed or noticed, and `waiting` which nodes wait for
+    whom after a deadlock.
+    """
+
+    repeat: int
+    best: float
+    error: float
+    reached: bool
+    stopped_by: str
+    time: float
+    rounds: float
+    evaluations: int
+    messages: int
+    delivered: int
+    lost: int
+    in_flight: int
+    useful: int | None
+    bytes: int
+    dropped: int
+    invalid: int
+    fingerprint: str
+    wall_seconds: float
+    x: np.ndarray = field(repr=False)
+    notes: tuple[str, ...] = ()
+    waiting: dict[int, tuple[int, ...]] = field(default_factory=dict, repr=False)
+    _samples: np.ndarray = field(kw_only=True, repr=False)
+    _load: LinkLoad | None = field(default=None, kw_only=True, repr=False)
+
+    @cached_property
+    def trace(self) -> pd.DataFrame:
+        """The run's progress. Its last row is the stop."""
+        return trace_frame(self._samples)
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        rows = [*row_of(self).items(), *(("note", note) for note in self.notes)]
+        cells = "".join(f"<tr><th>{key}</th><td>{escape(str(v))}</td></tr>" for key, v in rows)
+        return f"<table>{cells}</table>"
+
+
+def row_of(result: Result) -> dict[str, Any]:
+    """The result as one row of a table of runs."""
+    return {name: getattr(result, name) for name in ROW_FIELDS}
+
+
+def samples_of(result: Result) -> np.ndarray:
+    """The trace as float64 rows under `TRACE_COLUMNS`, without the cost of a DataFrame."""
+    return result._samples
+
+
+def load_of(result: Result) -> LinkLoad | None:
+    """Messages per link, kept for repeat 0 of a network small enough to draw."""
+    return result._load
+
+
+def trace_frame(samples: np.ndarray) -> pd.DataFrame:
+    """Rows under `TRACE_COLUMNS` as the DataFrame that users see."""
+    import pandas as pd
+
+    return pd.DataFrame(
+        {
+            name: column.astype("int64") if name in _COUNTED else column
+            for name, column in zip(TRACE_COLUMNS, samples.T, strict=True)
+        }
+    )
