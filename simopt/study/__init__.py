@@ -1,0 +1,1 @@
+"""Sweeps: the grid, running it, storing it, and its statistics."""

@@ -1,0 +1,187 @@
+"""The read-only view of a study that statistics, figures and exports work from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from simopt.result import ROW_FIELDS, TRACE_COLUMNS, LinkLoad, Result, load_of, row_of, samples_of
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+Shown = str | int | float | bool
+RUN_FIELDS = (*ROW_FIELDS, "failure")
+COUNTS = (
+    "evaluations",
+    "messages",
+    "delivered",
+    "lost",
+    "in_flight",
+    "useful",
+    "bytes",
+    "dropped",
+    "invalid",
+)
+REALS = ("best", "error", "time", "rounds", "wall_seconds")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of swept values. `scenario` is its resolved scenario."""
+
+    index: int
+    values: dict[str, Shown] = field(hash=False)
+    label: str
+    scenario: dict[str, Any] = field(hash=False, repr=False)
+
+
+class RunSource(Protocol):
+    """Where a study's runs are kept. Cells are given by their index."""
+
+    def rows(self, cell: int) -> list[dict[str, Any]]:
+        """The cell's runs under `RUN_FIELDS`, by repeat."""
+
+    def samples(self, cell: int, repeat: int) -> np.ndarray | None:
+        """One run's trace under `TRACE_COLUMNS`; None if it failed or has not run."""
+
+    def point(self, cell: int, repeat: int) -> np.ndarray | None:
+        """One run's best point; None if it failed or has not run."""
+
+    def link_load(self, cell: int) -> LinkLoad | None:
+        """Messages per link in the cell's first repeat, if they were kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class StudyData:
+    """A study's cells in grid order, with their runs.
+
+    A cell of an interrupted study may have fewer runs than the others, or none. To make one in
+    memory, give each cell's runs in repeat order, with a string as the reason of a failed one:
+
+        cells = [Cell(0, {"topology.name": "ring"}, "ring", resolved_scenario)]
+        StudyData.from_results("Rings", cells, [[result_0, result_1, "ValueError: no"]])
+    """
+
+    name: str
+    keys: tuple[str, ...]
+    cells: list[Cell]
+    source: RunSource = field(repr=False)
+    notes: tuple[str, ...] = ()
+    versions: dict[str, str] = field(default_factory=dict)
+    command: str | None = None
+    folder: Path | None = None
+
+    @classmethod
+    def from_results(
+        cls,
+        name: str,
+        cells: Sequence[Cell],
+        results: Sequence[Sequence[Result | str]],
+        *,
+        notes: Sequence[str] = (),
+        versions: Mapping[str, str] | None = None,
+        command: str | None = None,
+    ) -> StudyData:
+        """A study held in memory. `results[i]` holds the runs of `cells[i]`."""
+        keys = tuple(cells[0].values)
+        source = _Results(results)
+        return cls(name, keys, list(cells), source, tuple(notes), dict(versions or {}), command)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.keys, *RUN_FIELDS)
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """The rows of `runs` as plain dicts, one cell in memory at a time."""
+        for cell in self.cells:
+            for row in self.source.rows(cell.index):
+                yield cell.values | row
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """One row a run: the swept keys, then `RUN_FIELDS`.
+
+        A count is int64, or float64 with NaN if some run lacks it. `failure` is None or the reason.
+        """
+        return self._table[0]
+
+    def runs_of(self, cell: Cell) -> pd.DataFrame:
+        """The rows of `runs` that belong to one cell."""
+        frame, starts = self._table
+        return frame.iloc[starts[cell.index] : starts[cell.index + 1]]
+
+    def samples(self, cell: Cell, repeat: int) -> np.ndarray:
+        """One run's trace as rows under `TRACE_COLUMNS`. A failed run has no rows."""
+        import numpy as np
+
+        samples = self.source.samples(cell.index, int(repeat))
+        return np.empty((0, len(TRACE_COLUMNS))) if samples is None else samples
+
+    def link_load(self, cell: Cell) -> LinkLoad | None:
+        """Messages per link in the cell's first repeat, if the network is small enough to draw."""
+        return self.source.link_load(cell.index)
+
+    @cached_property
+    def _table(self) -> tuple[pd.DataFrame, list[int]]:
+        import pandas as pd
+
+        columns: dict[str, list[Any]] = {name: [] for name in self.columns}
+        starts = [0]
+        for cell in self.cells:
+            for row in self.source.rows(cell.index):
+                for name, value in (cell.values | row).items():
+                    columns[name].append(value)
+            starts.append(len(columns["repeat"]))
+        series = {
+            name: pd.Series(cells, dtype=_dtype(name, cells)) for name, cells in columns.items()
+        }
+        return pd.DataFrame(series), starts
+
+
+def failed_row(repeat: int, reason: str) -> dict[str, Any]:
+    """The row of a run that gave no result."""
+    empty = dict.fromkeys(RUN_FIELDS) | dict.fromkeys(REALS, math.nan)
+    return empty | {"repeat": repeat, "reached": False, "stopped_by": "failed", "failure": reason}
+
+
+def _dtype(column: str, values: list[Any]) -> str | None:
+    if column in COUNTS or column == "repeat":
+        return "float64" if None in values else "int64"
+    if column in REALS:
+        return "float64"
+    return {"reached": "bool", "failure": "object"}.get(column)
+
+
+class _Results:
+    def __init__(self, results: Sequence[Sequence[Result | str]]) -> None:
+        self._runs = [
+            {
+                position if isinstance(run, str) else run.repeat: run
+                for position, run in enumerate(runs)
+            }
+            for runs in results
+        ]
+
+    def rows(self, cell: int) -> list[dict[str, Any]]:
+        return [
+            failed_row(repeat, run) if isinstance(run, str) else row_of(run) | {"failure": None}
+            for repeat, run in self._runs[cell].items()
+        ]
+
+    def samples(self, cell: int, repeat: int) -> np.ndarray | None:
+        run = self._runs[cell].get(repeat)
+        return samples_of(run) if isinstance(run, Result) else None
+
+    def point(self, cell: int, repeat: int) -> np.ndarray | None:
+        run = self._runs[cell].get(repeat)
+        return run.x if isinstance(run, Result) else None
+
+    def link_load(self, cell: int) -> LinkLoad | None:
+        run = self._runs[cell].get(0)
+        return load_of(run) if isinstance(run, Result) else None
