@@ -1,0 +1,92 @@
+"""The graph that a run takes place on, as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+NEVER = 2**62
+"""The `expires` of a link that stays."""
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Directed links in compressed rows: node i sends to `targets[offsets[i]:offsets[i + 1]]`.
+
+    Each row ascends, and no node links to itself. A `fanout` above 0 sends each message to that
+    many random neighbours instead of all. Per link, `expires` is the first step of its sender at
+    which it is gone, `latency` is in ns (-1: the network's) and `bandwidth` in bit/s (NaN: the
+    network's). `positions` holds each node's longitude and latitude (NaN: unknown).
+    """
+
+    nodes: int
+    offsets: np.ndarray
+    targets: np.ndarray
+    fanout: int = 0
+    expires: np.ndarray | None = None
+    latency: np.ndarray | None = None
+    bandwidth: np.ndarray | None = None
+    labels: tuple[str, ...] | None = None
+    positions: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+    def senders(self) -> np.ndarray:
+        """The sender of each link."""
+        return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.offsets))
+
+    def one_way_links(self) -> np.ndarray:
+        """For each link, whether it lacks its reverse."""
+        senders, targets = self.senders().astype(np.int64), self.targets.astype(np.int64)
+        forward, backward = senders * self.nodes + targets, targets * self.nodes + senders
+        return np.take(forward, np.searchsorted(forward, backward), mode="clip") != backward
+
+    def label(self, node: int) -> str:
+        """A node's name, or its number if it has none."""
+        return self.labels[node] if self.labels else str(node)
+
+
+def directed(nodes: int, senders: np.ndarray, targets: np.ndarray) -> Topology:
+    """The graph of these one-way links, without self-loops and repeats."""
+    keys = (senders.astype(np.int64) * nodes + targets)[senders != targets]
+    keys.sort()
+    keys = keys[np.diff(keys, prepend=-1) != 0]
+    offsets = np.searchsorted(keys, np.arange(nodes + 1, dtype=np.int64) * nodes)
+    return Topology(nodes, offsets.astype(np.int64), (keys % nodes).astype(np.int32))
+
+
+def undirected(nodes: int, first: np.ndarray, second: np.ndarray) -> Topology:
+    """The graph that links each of these pairs both ways."""
+    return directed(nodes, np.concatenate([first, second]), np.concatenate([second, first]))
+
+
+def complete(nodes: int) -> Topology:
+    """The graph that links every pair, built without a list of pairs."""
+    ranks = np.arange(nodes - 1, dtype=np.int32)
+    targets = ranks + (ranks >= np.arange(nodes, dtype=np.int32)[:, None])
+    return Topology(nodes, np.arange(nodes + 1, dtype=np.int64) * (nodes - 1), targets.ravel())
+
+
+def component_roots(nodes: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For each node, the lowest node joined to it by links in either direction.
+
+    SciPy has this too, but importing it takes longer than a small run.
+    """
+    roots = np.arange(nodes, dtype=np.int32)
+    while (apart := first != second).any():
+        first, second = first[apart], second[apart]
+        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(higher := roots[roots], roots):
+            roots = higher
+        first, second = roots[first], roots[second]
+    return roots
+
+
+def disconnection_notes(graph: Topology) -> tuple[str, ...]:
+    """A note if the graph falls into parts that cannot hear from each other."""
+    sizes = np.bincount(component_roots(graph.nodes, graph.senders(), graph.targets))
+    parts = np.count_nonzero(sizes)
+    if parts == 1:
+        return ()
+    return (
+        f"the topology is disconnected: {parts:,} components, "
+        f"the largest with {sizes.max():,} of {graph.nodes:,} nodes",
+    )

@@ -1,0 +1,194 @@
+"""From a scenario's [topology] and [network] tables to a checked plan for building its graph."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt import limits
+from simopt.errors import InputError
+from simopt.settings import canonical_key, pick, validate
+from simopt.topologies.generator import Generator
+from simopt.topologies.graph import Topology, disconnection_notes
+from simopt.topologies.keys import SOURCES, FileKeys, FileTopology, GraphTopology
+from simopt.topologies.registry import GENERATORS
+
+if TYPE_CHECKING:
+    from simopt.topologies.network import Network
+    from simopt.topologies.placement import Underlay
+
+
+@dataclass(eq=False)
+class NetworkPlan:
+    """All that is needed to build a run's graph, with no further checks or disk access.
+
+    `links` estimates the directed links. `notes` say what was merged, dropped or assumed.
+    """
+
+    nodes: int
+    links: int
+    one_way: bool
+    source: Generator | Topology
+    description: dict[str, Any]
+    fanout: int = 0
+    labels: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+    underlay: "Underlay | None" = None
+    _built: Topology | None = field(default=None, init=False, repr=False)
+
+    @property
+    def random(self) -> bool:
+        """Whether each repeat draws a graph, or a placement, of its own."""
+        drawn = isinstance(self.source, Generator) and self.source.random
+        return drawn or (self.underlay is not None and self.underlay.sites is None)
+
+    def describe(self) -> dict[str, Any]:
+        """The plan as JSON-safe values, with defaults filled in and files as content hashes."""
+        return copy.deepcopy(self.description)
+
+    def build(self, rng: np.random.Generator) -> Topology:
+        """The graph for one repeat."""
+        if self._built is not None:
+            return self._built
+        graph = self.source if isinstance(self.source, Topology) else self.source.build(rng)
+        if isinstance(self.source, Topology) or self.source.may_be_disconnected:
+            graph = replace(graph, notes=disconnection_notes(graph))
+        if self.underlay is not None:
+            graph = self.underlay.carry(graph, rng)
+        graph = replace(graph, fanout=self.fanout)
+        if not self.random:
+            self._built = graph
+        return graph
+
+
+def plan_network(
+    topology: Mapping[str, Any],
+    network: Mapping[str, Any],
+    *,
+    default: Mapping[str, Any],
+    folder: Path,
+    rounds: int | None,
+    latency: int = 0,
+    bandwidth: float | None = None,
+) -> NetworkPlan:
+    """Check the tables and read their files.
+
+    `network` holds the keys in `FILE_KEYS`, and `default` is the method's own topology. `latency`
+    (ns) and `bandwidth` (bit/s) stand in, when routing, for links of `network.file` that have none.
+    """
+    keys = validate(FileKeys, network, "network")
+    table = _completed(topology, default, keys)
+    if keys.file is None:
+        _refuse_idle_keys(keys, generated="name" in table)
+    if "name" in table:
+        plan = _generated(table, rounds)
+    else:
+        plan = _given(table, None if keys.file else keys, folder)
+    if keys.file is None:
+        return plan
+    from simopt.topologies.placement import place
+    from simopt.topologies.sources import read_network
+
+    physical = read_network(keys.file, folder, keys).with_known_unit()
+    underlay = place(physical, plan.nodes, plan.labels, keys.placement, latency, bandwidth)
+    plan = replace(
+        plan,
+        underlay=underlay,
+        labels=plan.labels or underlay.labels(),
+        notes=plan.notes + physical.notes + underlay.notes,
+        description=plan.description | {"network": underlay.describe()},
+    )
+    if plan.random:
+        underlay.refuse_unreachable_sites()
+    else:
+        plan.build(np.random.default_rng(0))
+    return plan
+
+
+def given_network(table: Mapping[str, Any], keys: FileKeys | None, folder: Path) -> "Network":
+    """The file or graph in a [topology] table; without `keys`, its links alone."""
+    from simopt.topologies.sources import convert_graph, read_network
+
+    given: FileTopology | GraphTopology
+    if "file" in table:
+        given = validate(FileTopology, table, "topology")
+        network = read_network(given.file, folder, keys, given.directed)
+    else:
+        given = validate(GraphTopology, table, "topology")
+        network = convert_graph(given.graph, keys)
+    if given.nodes not in (None, network.graph.nodes):
+        raise InputError(
+            f"topology.nodes: {given.nodes} disagrees with {network.name}, which has "
+            f"{network.graph.nodes:,} nodes; leave it out"
+        )
+    return replace(network, graph=replace(network.graph, fanout=given.fanout))
+
+
+def _completed(topology: object, default: Mapping[str, Any], keys: FileKeys) -> dict[str, Any]:
+    """The table with exactly one source, and what the method's default adds to it."""
+    if not isinstance(topology, Mapping):
+        raise InputError('topology: must be a table, such as { name = "ring", nodes = 8 }')
+    table: dict[str, Any] = {}
+    for key, value in topology.items():
+        if canonical_key(key) in table:
+            raise InputError(f"topology.{canonical_key(key)}: given twice")
+        if value is not None:
+            table[canonical_key(key)] = value
+    sources = [key for key in SOURCES if key in table]
+    if len(sources) > 1:
+        raise InputError(f"topology: give only one of {' and '.join(sources)}")
+    if sources and sources != ["name"]:
+        return table
+    if isinstance(keys.placement, tuple):
+        table.setdefault("nodes", len(keys.placement))
+    if sources:
+        return {key: default[key] for key in default if key == "nodes"} | table
+    # A value that only repeats the generator's own default may still be lowered for few nodes.
+    fields = GENERATORS[default["name"]].model_fields
+    return {k: v for k, v in default.items() if k not in fields or v != fields[k].default} | table
+
+
+def _refuse_idle_keys(keys: FileKeys, generated: bool) -> None:
+    if keys.placement is not None:
+        raise InputError("network.placement: needs network.file, the sites to place nodes on")
+    if generated and keys.latency_from is not None:
+        raise InputError("network.latency_from: needs a topology.file or network.file to read")
+
+
+def _generated(table: dict[str, Any], rounds: int | None) -> NetworkPlan:
+    name = pick(table["name"], GENERATORS, "topology.name")
+    parameters = {key: value for key, value in table.items() if key != "name"}
+    generator = validate(GENERATORS[name], parameters, "topology")
+    limits.refuse_past(limits.NODES, generator.nodes, "topology.nodes", "nodes")
+    try:
+        generator = generator.settled(rounds)
+    except InputError as refusal:
+        raise InputError(f"topology.{refusal}") from None
+    where = f"topology: {name} with {generator.nodes:,} nodes"
+    limits.refuse_past(limits.DIRECTED_LINKS, generator.links(), where, "directed links")
+    return NetworkPlan(
+        nodes=generator.nodes,
+        links=round(generator.links()),
+        one_way=generator.one_way(),
+        source=generator,
+        description={"name": name, **generator.model_dump()},
+        fanout=generator.targets_per_message(),
+    )
+
+
+def _given(table: dict[str, Any], keys: FileKeys | None, folder: Path) -> NetworkPlan:
+    network = given_network(table, keys, folder).with_known_unit()
+    graph, kind = network.graph, "file" if "file" in table else "graph"
+    return NetworkPlan(
+        nodes=graph.nodes,
+        links=graph.targets.size,
+        one_way=network.one_way,
+        source=graph,
+        description={kind: network.describe(), "nodes": graph.nodes, "fanout": graph.fanout},
+        fanout=graph.fanout,
+        labels=graph.labels,
+        notes=network.notes,
+    )
