@@ -128,7 +128,7 @@ def _count_titles(rows: list[list[str]], lines: list[int], delimiter: str) -> in
         if len(filled) == width or is_number(filled[0]) or not row[0]:
             break
         set_apart = lines[index + 1] > lines[index] + 1
-        above_header = len(below) == width and _is_header(below, rows[index + 2 : index + 22])
+        above_header = len(below) == width and is_header(below, rows[index + 2 : index + 22])
         sentence = delimiter == SPACES and is_number(below[0]) and len(filled) != width - 1
         # The first row of a triangular table is as short as a title, but follows its header.
         if (len(filled) == 1 and width > 1) or set_apart or above_header or sentence:
@@ -136,7 +136,7 @@ def _count_titles(rows: list[list[str]], lines: list[int], delimiter: str) -> in
     return count
 
 
-def _is_header(row: list[str], below: list[list[str]]) -> bool:
+def is_header(row: list[str], below: list[list[str]]) -> bool:
     """Whether `row` has a word at the top of some column of numbers."""
     for column, title in enumerate(row):
         cells = [r[column] for r in below if column < len(r) and r[column].lower() not in MISSING]
@@ -147,7 +147,7 @@ def _is_header(row: list[str], below: list[list[str]]) -> bool:
 
 
 def _has_header(rows: list[list[str]]) -> bool:
-    return not any(map(is_number, rows[0])) or _is_header(rows[0], rows[1:21])
+    return not any(map(is_number, rows[0])) or is_header(rows[0], rows[1:21])
 
 
 def _counts_rows_without_a_title(header: list[str], rows: list[list[str]]) -> bool:
