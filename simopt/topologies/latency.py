@@ -23,7 +23,8 @@ _SPREAD = {"std", "stddev", "stdev", "sd", "dev", "jitter", "var", "variance", "
 _UNITS = {"ns", "us", "µs", "μs", "ms", "msec", "s", "sec", "seconds"}
 _UNITS |= {"milliseconds", "microseconds", "nanoseconds"}
 _UNIT_IN_PROSE = re.compile(
-    r"[(\[](s|us|ns)[)\]]|(?<![\d\w])(?<!\d )(ms|[µμ]s|(?:milli|micro|nano)seconds)\b|\bin (seconds)"
+    r"[(\[](s|us|ns)[)\]]|(?<![\d\w])(?<!\d )(ms|[µμ]s|(?:milli|micro|nano)seconds)\b"
+    r"|\bin (seconds)"
 )
 
 
@@ -137,7 +138,8 @@ def _read_latencies(listing: Listing, title: str, keys: FileKeys, found: Latenci
     unit = stated or keys.unit or _unit_in_prose(listing.remarks)
     if (needs_unit := bare & (values != 0)).any() and unit is None:
         line = listing.lines[int(needs_unit.argmax())]
-        cause = f'the latencies in {what} have no unit; set network.unit, such as "ms"'
+        span = f"{values[needs_unit].min():g} to {values[needs_unit].max():g}"
+        cause = f'the latencies in {what} ({span}) have no unit; set network.unit, such as "ms"'
         found.refusal = str(listing.error(line, cause))
         found.notes.append(cause)
         return

@@ -139,9 +139,9 @@ def _labels(listing: Listing, notes: list[str]) -> tuple[str, ...]:
     ids = [_printable(node) for node in listing.nodes]
     labels = list(ids)
     for node, values in listing.node_values.items():
-        given = {str(key).lower(): value for key, value in values.items()}
-        label = given.get("label", given.get("name"))
-        labels[node] = (label is not None and _printable(label)) or ids[node]
+        given = {str(k).lower(): str(v) for k, v in values.items() if v is not None}
+        label = given.get("label") or given.get("name")
+        labels[node] = _printable(label or "") or ids[node]
     uses = Counter(labels)
     if shared := sum(count for count in uses.values() if count > 1):
         notes.append(f"{counted(shared, 'node')} share labels, so their ids were added")

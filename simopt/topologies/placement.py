@@ -85,7 +85,7 @@ def place(
     latency: int,
     bandwidth: float | None,
 ) -> Underlay:
-    """Put nodes on sites. By default a node named after a site goes there, else they go in order."""
+    """Put nodes on sites. By default they go by name if all names match, else in order."""
     ground = physical.graph
     index = {ground.label(site): site for site in range(ground.nodes)}
     sites: np.ndarray | None

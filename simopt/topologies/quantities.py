@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def _number_and_unit(value: Any, mark: str | None) -> tuple[float, str]:
     if isinstance(value, timedelta):
         number, unit = value.total_seconds(), "s"
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
-        if value == value and not -1e30 < value < 1e30:
+        if value == value and not -1e30 < cast(float, value) < 1e30:
             raise InputError("must be a finite number below 1e30")
         number, unit = float(value), ""
     elif isinstance(value, str) and (parts := split_quantity(value)):

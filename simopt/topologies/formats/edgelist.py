@@ -80,7 +80,8 @@ def has_attribute_dicts(text: str) -> bool:
 
 def list_links_with_dicts(text: str, listing: Listing) -> None:
     """List such lines. The dictionaries are parsed as literals, never run."""
-    sources, targets, lines, comments = [], [], [], []
+    sources, targets, comments = [], [], []
+    lines: list[int] = []
     for line, content in enumerate(text.split("\n"), 1):
         if content.startswith("#"):
             comments.append(content)

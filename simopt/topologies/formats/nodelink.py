@@ -30,7 +30,7 @@ def read_node_link(text: str, name: str) -> Listing:
         listing.declare(_identity(values.get("id", values.get("name", index))), values)
     if not all(isinstance(link, dict) for link in links):
         raise listing.error(0, 'each link must be an object with a "source" and a "target"')
-    ends = [
+    ends: list[tuple[Any, Any]] = [
         (link.get("source", link.get("from")), link.get("target", link.get("to")))
         for link in map(_lowered, links)
     ]

@@ -119,7 +119,8 @@ def _list_graphml(root: _Element, graph: _Element, listing: Listing) -> None:
 
     listing.about = values(graph)
     for node in graph.below("node"):
-        drawn = {"label": label.text() for label in node.below("nodelabel") if label.text()}
+        # yEd keeps a node's name in its drawing.
+        drawn = {"label": next((label.text() for label in node.below("nodelabel")), "")}
         _declare(node, drawn | values(node), listing)
     by_default = str(graph.get("edgedefault").lower() == "directed")
     for edge in graph.below("edge"):
