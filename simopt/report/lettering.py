@@ -1,6 +1,7 @@
 """Text in figures: users' words kept as words, numbers, and how wide either is."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 
 INK = "#222222"
@@ -21,13 +22,14 @@ def literal(text: object, limit: int = 80) -> str:
     return line.replace("$", r"\$")
 
 
-def number(value: float) -> str:
-    """A value to three digits or more: 0.0123, 45.6, 7,890, 1.2×10⁷."""
+def number(value: float, digits: int = 3) -> str:
+    """A value to `digits` digits, or to the unit: 0.0123, 45.6, 7,890, 1.2×10⁷."""
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
     if value and not 1e-3 <= abs(value) < 1e6:
-        return scientific(value, digits=3)
-    return (f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}").replace("-", "−")
+        return scientific(value, digits)
+    is_long = abs(value) >= 10**digits - 0.5
+    return format(value, ",.0f" if is_long else f",.{digits}g").replace("-", "−")
 
 
 def scientific(value: float, digits: int = 2) -> str:
@@ -57,6 +59,17 @@ def wrap(text: str, size: float, inches: float) -> str:
             lines.append(word)
         else:
             lines[-1] = longer
+    return "\n".join(lines)
+
+
+def wrap_sentences(sentences: Iterable[str], size: float, inches: float) -> str:
+    """Sentences in lines of at most `inches`, broken between sentences where that is enough."""
+    lines: list[str] = []
+    for sentence in sentences:
+        if lines and width(f"{lines[-1]} {sentence}", size) <= inches:
+            lines[-1] += f" {sentence}"
+        else:
+            lines += wrap(sentence, size, inches).split("\n")
     return "\n".join(lines)
 
 

@@ -1,0 +1,187 @@
+"""A study's answer in words, claiming no more than its tests support."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from simopt.report.lettering import number
+from simopt.study.comparisons import Pair, pairs_of, standing, too_few_repeats
+from simopt.study.data import StudyData
+from simopt.study.outcomes import (
+    CONFIDENCE,
+    Outcome,
+    choice_keys,
+    condition_keys,
+    describe,
+    grouped,
+    outcomes_of,
+    shared_measure,
+)
+
+_TITLES = {
+    "time": "Fastest",
+    "messages": "Cheapest in messages",
+    "error": "Lowest final error",
+    "best": "Best final value",
+}
+_UNITS = {"time": "s", "messages": "messages"}
+_MOST_NAMES = 4
+
+
+@dataclass(frozen=True)
+class Lead:
+    """Who is ahead in one metric under one condition, and whether of every other significantly."""
+
+    title: str
+    leader: str
+    details: str
+    is_significant: bool = False
+    is_tie: bool = False
+
+
+@dataclass(frozen=True)
+class Finding:
+    condition: str
+    leads: list[Lead]
+    remarks: list[str]
+
+
+@dataclass(frozen=True)
+class Findings:
+    headlines: list[str]
+    warnings: list[str]
+    by_condition: list[Finding]
+
+
+def findings_of(data: StudyData) -> Findings:
+    outcomes, choices, conditions = outcomes_of(data), choice_keys(data), condition_keys(data)
+    finished = [outcome for outcome in outcomes if outcome.runs]
+    warnings = _warnings(outcomes, grouped(finished, conditions))
+    if not finished:
+        return Findings(["No run has finished, so there is no finding."], warnings, [])
+    found = [
+        _finding(describe(rivals[0].cell, conditions), rivals, choices)
+        for rivals in grouped(finished, conditions)
+    ]
+    headlines = [_headline(title, found) for title in _TITLES.values()]
+    if not any(outcome.target for outcome in finished):
+        headlines.append("No target was set, so nothing can be called fastest or cheapest.")
+    elif not any(outcome.success_rate > 0 for outcome in finished):
+        headlines.insert(0, "No run reached the target.")
+    if len(finished) == 1:
+        headlines.append(found[0].remarks.pop(0))
+    return Findings([line for line in headlines if line], warnings, found)
+
+
+def _finding(condition: str, rivals: list[Outcome], choices: list[str]) -> Finding:
+    if len(rivals) == 1:
+        return Finding(condition, [], [_alone(rivals[0], describe(rivals[0].cell, choices))])
+    if not any(outcome.success_rate > 0 for outcome in rivals):
+        remarks = ["No run reached the target."] if rivals[0].target else []
+        return Finding(condition, [_lead(rivals, shared_measure(rivals), choices)], remarks)
+    remarks = []
+    if never := [outcome for outcome in rivals if outcome.success_rate == 0]:
+        remarks.append(f"Never reached the target: {_names(never, choices)}.")
+    if partly := [outcome for outcome in rivals if 0 < outcome.success_rate < 1]:
+        remarks.append(f"Reached the target in only some runs: {_names(partly, choices)}.")
+    return Finding(condition, [_lead(rivals, cost, choices) for cost in _UNITS], remarks)
+
+
+def _alone(outcome: Outcome, name: str) -> str:
+    runs = f"{outcome.runs} run{'s' * (outcome.runs != 1)}" + f" of {name}" * bool(name)
+    if outcome.success_rate > 0:
+        costs = " and ".join(_figure(outcome, cost) for cost in _UNITS)
+        hits = outcome.reached.sum()
+        return f"{hits} of {runs} reached {outcome.target}, at an expected cost of {costs}."
+    time, messages = (number(outcome.quartiles(cost)[1]) for cost in _UNITS)
+    final = _figure(outcome, outcome.measure)
+    return f"{runs} ended with {final}, after a median of {time} s and {messages} messages."
+
+
+def _lead(rivals: list[Outcome], metric: str, choices: list[str]) -> Lead:
+    leader, *others = sorted(rivals, key=lambda outcome: standing(outcome, metric))
+    if tied := [o for o in others if standing(o, metric) == standing(leader, metric)]:
+        names = _names([leader, *tied], choices)
+        details = f"These are level, with {_figure(leader, metric, interval=False)}."
+        return Lead(_TITLES[metric], f"a tie of {names}", details, is_tie=True)
+    pairs = [pair for pair in pairs_of(rivals, metric) if leader is pair.a or leader is pair.b]
+    details = f"It has {'an expected ' * (metric in _UNITS)}{_figure(leader, metric)}"
+    if metric not in _UNITS or others[0].success_rate > 0:
+        runner_up = describe(others[0].cell, choices)
+        details += f"; next is {runner_up}, with {_figure(others[0], metric, interval=False)}"
+    details += f". {_significance(leader, pairs, choices)}"
+    is_significant = all(pair.better is leader for pair in pairs)
+    return Lead(_TITLES[metric], describe(leader.cell, choices), details, is_significant)
+
+
+def _significance(leader: Outcome, pairs: list[Pair], choices: list[str]) -> str:
+    def opponents(some: list[Pair]) -> str:
+        return _names([pair.b if pair.a is leader else pair.a for pair in some], choices)
+
+    won = [pair for pair in pairs if pair.better is leader]
+    undecided = [pair for pair in pairs if pair.better is None]
+    lost = [pair for pair in pairs if pair.better is not None and pair.better is not leader]
+    sentences = []
+    if won:
+        whom = "every other choice" if len(won) == len(pairs) > 1 else opponents(won)
+        sentences.append(f"Its lead over {whom} is significant ({_p(max, won)}).")
+    if undecided:
+        tested = [pair for pair in undecided if pair.repeats]
+        evidence = _p(min, tested) if tested else "no repeat in common"
+        sentences.append(f"Its lead over {opponents(undecided)} is not significant ({evidence}).")
+    if lost:
+        sentences.append(f"Repeat by repeat, though, it loses significantly to {opponents(lost)}.")
+    return " ".join(sentences)
+
+
+def _p(extreme: Callable[[list[float]], float], pairs: list[Pair]) -> str:
+    relation = "=" if len(pairs) == 1 else "≤" if extreme is max else "≥"
+    return f"adjusted p {relation} {number(extreme([pair.p_holm for pair in pairs]))}"
+
+
+def _figure(outcome: Outcome, metric: str, interval: bool = True) -> str:
+    if metric not in _UNITS:
+        noun = "error" if metric == "error" else "value"
+        return f"a median {noun} of {number(outcome.quartiles(metric)[1])}"
+    text = f"{number(outcome.expected(metric))} {_UNITS[metric]}"
+    if interval and outcome.runs > 1:
+        low, high = map(number, outcome.intervals([metric])[0])
+        text += f" ({CONFIDENCE:.0%} interval {low} to {high})"
+    return text
+
+
+def _headline(title: str, found: list[Finding]) -> str:
+    leads = [lead for finding in found for lead in finding.leads if lead.title == title]
+    if not leads:
+        return ""
+    sure = sum(lead.is_significant for lead in leads)
+    if len(found) == 1:
+        verdict = "significantly" if sure else "but not significantly"
+        return f"{title}: {leads[0].leader}{f', {verdict} ahead of all others' * (not leads[0].is_tie)}."
+    counts = Counter(lead.leader for lead in leads).most_common()
+    if len(counts) == 1 and len(leads) == len(found):
+        who = f"{counts[0][0]}, under all {len(found)} conditions"
+    else:
+        who = "; ".join(f"{name} in {count}" for name, count in counts[:_MOST_NAMES])
+        who += f"{'; others in the rest' * (len(counts) > _MOST_NAMES)} of {len(found)} conditions"
+    where = "none" if not sure else "each" if sure == len(leads) else str(sure)
+    return f"{title}: {who}. The lead over all others is significant in {where} of them."
+
+
+def _warnings(outcomes: list[Outcome], groups: list[list[Outcome]]) -> list[str]:
+    warnings = [note for rivals in groups for note in too_few_repeats(rivals)]
+    if failed := sum(outcome.failed for outcome in outcomes):
+        warnings.append(
+            f"{failed} run{' failed and is' if failed == 1 else 's failed and are'} left out."
+        )
+    if len({outcome.runs + outcome.failed for outcome in outcomes}) > 1:
+        warnings.append("The study is unfinished: some cells have fewer runs than others.")
+    return list(dict.fromkeys(warnings))
+
+
+def _names(outcomes: list[Outcome], choices: list[str]) -> str:
+    names = [describe(outcome.cell, choices) for outcome in outcomes]
+    if len(names) > _MOST_NAMES + 1:
+        names[_MOST_NAMES:] = [f"{len(names) - _MOST_NAMES} more"]
+    comma = "; " if len(choices) > 1 else ", "
+    return " and ".join(filter(None, [comma.join(names[:-1]), names[-1]]))

@@ -1,0 +1,54 @@
+"""Tables as LaTeX, for the booktabs package."""
+
+import re
+
+from simopt.report.tables import Listing
+
+_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        # At the start of a row these would be read as arguments of the \\ before it.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "µ": r"$\mu$",
+        "μ": r"$\mu$",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "−": "$-$",
+        "∞": r"$\infty$",
+        "×": r"$\times$",
+    }
+)
+_POWER = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_PLAIN_DIGITS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+
+
+def latex_table(table: Listing, study_name: str) -> str:
+    """One `table` float. A wide one is left for the author to scale."""
+    columns = "l" * table.named + "r" * (len(table.header) - table.named)
+    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [table.header, *table.rows])
+    lines = [
+        r"\begin{table}",
+        r"\centering\small",
+        rf"\caption{{{escape(study_name)}. {escape(table.title)}.}}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def escape(text: str) -> str:
+    """`text` as LaTeX that prints it."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    line = re.sub("-(?=-)", "-{}", line.translate(_ESCAPES)).replace("–", "--")
+    return _POWER.sub(lambda power: f"$^{{{power[0].translate(_PLAIN_DIGITS)}}}$", line)

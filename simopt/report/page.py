@@ -1,0 +1,126 @@
+"""The report: one HTML file that needs nothing else, with the finding first."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+from collections import Counter
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from simopt.report.figures import figure_of, render
+from simopt.report.files import replacing
+from simopt.report.findings import findings_of
+from simopt.report.lettering import number
+from simopt.report.series import NotDrawable
+from simopt.report.tables import Listing, summary_tables
+from simopt.study.comparisons import compare
+from simopt.study.data import StudyData
+from simopt.study.outcomes import key_name, outcomes_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FIGURES = (
+    ("Convergence against messages", "convergence", "messages"),
+    ("Convergence against simulated time", "convergence", "time"),
+    ("Time against messages", "tradeoff", None),
+    ("Along the sweep", "metric", None),
+    ("Across two keys", "heatmap", None),
+    ("Spread over the runs", "box", None),
+    ("Share of runs at the target", "ecdf", None),
+    ("Messages over time", "messages", None),
+    ("Load on the links", "network", None),
+)
+_METRIC_NAMES = {
+    "time": "time to the target",
+    "messages": "messages to the target",
+    "error": "final error",
+    "best": "final value",
+}
+_COLUMN_NAMES = {
+    "friedman": "Friedman χ²",
+    "friedman_p": "Friedman p",
+    "kruskal": "Kruskal-Wallis H",
+    "kruskal_p": "Kruskal-Wallis p",
+    "p_holm": "adjusted p",
+    "wins": "a wins",
+    "losses": "b wins",
+    "better": "significantly better",
+}
+_LARGEST_SVG = 400_000
+_PIXELS_PER_INCH = 110
+
+
+class Picture(NamedTuple):
+    title: str
+    source: str
+    width: int
+
+
+def write_report(data: StudyData, path: Path | str) -> Path:
+    """Write the finding, the figures, the tables and how to rerun the study."""
+    import jinja2
+
+    outcomes = outcomes_of(data)
+    has_hits = any(outcome.success_rate > 0 for outcome in outcomes)
+    comparisons = [compare(data, m) for m in (("time", "messages") if has_hits else ("error",))]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = files("simopt.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        data=data,
+        runs=sum(outcome.runs for outcome in outcomes),
+        targets=sorted({outcome.target for outcome in outcomes if outcome.target}),
+        findings=findings_of(data),
+        pictures=_pictures(data),
+        summaries=summary_tables(data),
+        tests={
+            _METRIC_NAMES[c.metric]: [
+                _table("Do the choices differ at all?", c.tests, data),
+                _table("Across conditions", c.overall, data),
+                _table("Pair by pair", c.pairs, data),
+            ]
+            for c in comparisons
+            if len(c.tests)
+        },
+        test_notes=list(dict.fromkeys(note for c in comparisons for note in c.notes)),
+        failures=Counter(row["failure"] for row in data.records() if row["failure"] is not None),
+        scenario=json.dumps(data.cells[0].scenario, indent=2, ensure_ascii=False),
+    )
+    with replacing(Path(path)) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+    return Path(path)
+
+
+def _pictures(data: StudyData) -> Iterator[Picture]:
+    """Every figure that the study has data for."""
+    for title, kind, x in _FIGURES:
+        try:
+            figure = figure_of(data, kind, x)
+        except NotDrawable:
+            continue
+        image, media = io.BytesIO(), "svg+xml"
+        render(figure, image, "svg")
+        if image.tell() > _LARGEST_SVG:
+            image, media = io.BytesIO(), "png"
+            render(figure, image, "png")
+        source = f"data:image/{media};base64,{base64.b64encode(image.getvalue()).decode()}"
+        yield Picture(title, source, round(figure.get_figwidth() * _PIXELS_PER_INCH))
+
+
+def _table(title: str, frame: pd.DataFrame, data: StudyData) -> Listing:
+    names = [name for name in frame.columns if name in (*data.keys, "a", "b", "choice")]
+    header = [_COLUMN_NAMES.get(name) or key_name(name) for name in frame.columns]
+    rows = [
+        [
+            str(value) if name in names or isinstance(value, str) else number(value)
+            for name, value in row.items()
+        ]
+        for row in frame.to_dict("records")
+    ]
+    return Listing(title, header, rows, len(names))

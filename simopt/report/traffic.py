@@ -1,0 +1,52 @@
+"""Each cell's network, with the messages that crossed each link."""
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.report.colorbar import add_colorbar
+from simopt.report.drawing import draw_network
+from simopt.report.series import NotDrawable, thinned
+from simopt.report.sheet import Sheet, Surface
+from simopt.study.data import StudyData
+from simopt.study.outcomes import describe, varied_keys
+
+_MOST_PANELS = 16
+
+
+def network(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
+    if x or y:
+        raise InputError(f"{'x' if x else 'y'}: a network has no axes to choose; leave it out")
+    kept = [cell for cell in data.cells if data.link_load(cell) is not None]
+    if not kept:
+        raise NotDrawable(
+            "kind: network needs link loads, which are kept only for a finished first repeat "
+            "on a network small enough to draw"
+        )
+    cells, keys = thinned(kept, len(surface.axes) or _MOST_PANELS), varied_keys(data)
+    last_key_levels = len({str(cell.values[key]) for cell in cells for key in keys[-1:]})
+    columns = last_key_levels if keys[1:] and len(cells) <= 4 * last_key_levels else None
+    sheet = Sheet(surface, [describe(cell, keys) for cell in cells], columns)
+    sheet.panel_size = (5.5, 4.2) if len(cells) == 1 else (sheet.panel_size[0],) * 2
+    drawn = [
+        draw_network(
+            ax,
+            load.nodes,
+            load.senders,
+            load.receivers,
+            labels=load.labels,
+            positions=load.positions,
+            load=load.messages,
+        )
+        for ax, load in zip(sheet.axes, map(data.link_load, cells), strict=True)
+        if load is not None
+    ]
+    if loaded := [lines for lines in drawn if lines.get_array() is not None]:
+        busiest = max(float(np.max(np.asarray(lines.get_array()))) for lines in loaded)
+        for lines in loaded:
+            lines.set_clim(0, max(busiest, 1))
+        add_colorbar(sheet, loaded[0], "Messages on the link")
+    caption = ["Messages sent in the first repeat, both directions of a link added up."]
+    if len(cells) < len(data.cells):
+        caption.append(f"{len(cells)} of {len(data.cells):,} cells are shown.")
+    sheet.finish("", "", caption)
+    return sheet

@@ -1,0 +1,188 @@
+"""Each cell's finished runs as arrays, and which cells may be set against one another."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simopt.study.data import Cell, StudyData
+
+COSTS = ("messages", "time", "evaluations", "bytes", "rounds")
+CONFIDENCE = 0.95
+RESAMPLES = 2000
+
+# What a user picks between; failing that, the surroundings; failing that, whatever was swept.
+_CHOICE_TABLES = (("algorithm", "topology"), ("network", "compute", "faults", "engine"))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A cell's finished runs. `outcome["time"]` holds one value a run; `failed` runs have none."""
+
+    cell: Cell
+    failed: int
+    columns: dict[str, np.ndarray]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    @property
+    def runs(self) -> int:
+        return len(self["repeat"])
+
+    @property
+    def reached(self) -> np.ndarray:
+        return self["reached"].astype(bool)
+
+    @property
+    def maximize(self) -> bool:
+        return bool(self.cell.scenario["problem"]["maximize"])
+
+    @property
+    def target(self) -> str | None:
+        """The target in words, or None if the cell has none."""
+        stop, rules = self.cell.scenario["stop"], []
+        if stop["error"] is not None:
+            rules.append(f"error ≤ {stop['error']:.12g}")
+        if stop["value"] is not None:
+            rules.append(f"value {'≥' if self.maximize else '≤'} {stop['value']:.12g}")
+        return " or ".join(rules) or None
+
+    @property
+    def measure(self) -> str:
+        """What the runs are judged by: "error", or "best" where the optimum is unknown."""
+        return "best" if self.runs and np.isnan(self["error"]).all() else "error"
+
+    @property
+    def success_rate(self) -> float:
+        return float(self.reached.mean()) if self.target and self.runs else math.nan
+
+    @property
+    def useful_share(self) -> float:
+        sent = self["messages"].sum()
+        return float(self["useful"].sum() / sent) if sent else math.nan
+
+    def sign(self, name: str) -> int:
+        """The factor that makes lower values of a column the better ones."""
+        return -1 if self.maximize and name in ("best", "live_best", "mean_value") else 1
+
+    def scores(self, name: str) -> np.ndarray:
+        """One number a run, lower being better. A cost is infinite if the run missed its target."""
+        if name in COSTS and self.target:
+            return np.where(self.reached, self[name], np.inf)
+        return worst_if_nan(self.sign(name) * self[name])
+
+    def quartiles(self, name: str) -> np.ndarray:
+        """The lower quartile, median and upper quartile of a column at the stop."""
+        sign = self.sign(name)
+        return sign * quantiles(worst_if_nan(sign * self[name]))[::sign]
+
+    def expected(self, cost: str) -> float:
+        """Expected running cost: what all runs spent, over the number that reached the target."""
+        if not (self.target and self.runs):
+            return math.nan
+        successes = self.reached.sum()
+        return float(self[cost].sum() / successes) if successes else math.inf
+
+    def intervals(self, costs: Sequence[str]) -> np.ndarray:
+        """Percentile bootstrap intervals of `expected`, as one (low, high) row a cost."""
+        if not (self.target and self.runs > 1 and self.reached.any()):
+            return np.full((len(costs), 2), np.nan)
+        # One fixed seed: an interval depends on its own cell alone, and never changes.
+        rng = np.random.default_rng(0)
+        values = np.array([self.reached, *(self[cost] for cost in costs)])
+        batches = np.array_split(np.arange(RESAMPLES), min(1 + self.runs // 200, RESAMPLES))
+        draws = (rng.integers(self.runs, size=(len(batch), self.runs)) for batch in batches)
+        successes, *spent = np.hstack([values[:, drawn].sum(axis=2) for drawn in draws])
+        ratios = np.where(successes > 0, spent / np.maximum(successes, 1), np.inf)
+        tail = (1 - CONFIDENCE) / 2
+        return quantiles(ratios.T, (tail, 1 - tail)).T
+
+
+def outcomes_of(data: StudyData) -> list[Outcome]:
+    """One outcome a cell, in grid order."""
+    names = ("repeat", "best", "error", "reached", "useful", *COSTS)
+    outcomes = []
+    for cell in data.cells:
+        rows = data.source.rows(cell.index)
+        finished = [row for row in rows if row["failure"] is None]
+        columns = {name: np.array([row[name] for row in finished], float) for name in names}
+        outcomes.append(Outcome(cell, len(rows) - len(finished), columns))
+    return outcomes
+
+
+def shared_measure(outcomes: Iterable[Outcome]) -> str:
+    """The measure that every one of `outcomes` has."""
+    return "best" if any(outcome.measure == "best" for outcome in outcomes) else "error"
+
+
+def varied_keys(data: StudyData) -> list[str]:
+    """The swept keys that take more than one value."""
+    return [key for key in data.keys if len({str(cell.values[key]) for cell in data.cells}) > 1]
+
+
+def choice_keys(data: StudyData) -> list[str]:
+    """The keys that a user picks between. The other varied keys are conditions."""
+    varied = varied_keys(data)
+    for tables in _CHOICE_TABLES:
+        if choices := [key for key in varied if key.startswith(tables)]:
+            return choices
+    return varied
+
+
+def condition_keys(data: StudyData) -> list[str]:
+    choices = choice_keys(data)
+    return [key for key in varied_keys(data) if key not in choices]
+
+
+def grouped(outcomes: Iterable[Outcome], keys: Sequence[str]) -> list[list[Outcome]]:
+    """Outcomes that agree on `keys`, in grid order."""
+    groups: dict[tuple[str, ...], list[Outcome]] = {}
+    for outcome in outcomes:
+        groups.setdefault(tuple(str(outcome.cell.values[key]) for key in keys), []).append(outcome)
+    return list(groups.values())
+
+
+def key_name(key: str) -> str:
+    """A key as people say it: "latency" for network.latency, "topology" for topology.name."""
+    parts = key.removesuffix(".name").split(".")
+    is_plain_alone = len(parts) == 2 and len(parts[1]) > 2 and parts[0] != "stop"
+    if is_plain_alone and parts[1] not in ("file", "function", "graph"):
+        return parts[1].replace("_", " ")
+    return " ".join(parts).replace("_", " ")
+
+
+def describe(cell: Cell, keys: Sequence[str]) -> str:
+    """The cell's values of `keys`, such as "ring, latency 20 ms". A name speaks for itself."""
+    parts = []
+    for key in keys:
+        is_name = "." not in key.removesuffix(".name") and isinstance(cell.values[key], str)
+        parts.append(shown(cell, key) if is_name else f"{key_name(key)} {shown(cell, key)}")
+    return ", ".join(parts)
+
+
+def shown(cell: Cell, key: str) -> str:
+    """A swept value as a scenario file spells it."""
+    value = cell.values[key]
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def worst_if_nan(scores: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(scores), np.inf, scores)
+
+
+def quantiles(values: np.ndarray, levels: Sequence[float] = (0.25, 0.5, 0.75)) -> np.ndarray:
+    """NumPy's linear quantiles along axis 0, except that infinities stay infinite, not NaN."""
+    if not len(values):
+        return np.full((len(levels), *values.shape[1:]), np.nan)
+    ordered = np.sort(values, axis=0)
+    found = []
+    for level in levels:
+        place = level * (len(ordered) - 1)
+        low, high, share = ordered[math.floor(place)], ordered[math.ceil(place)], place % 1
+        with np.errstate(invalid="ignore", over="ignore"):
+            found.append(np.where(low == high, low, (1 - share) * low + share * high))
+    return np.array(found)
