@@ -1,12 +1,11 @@
 """Text files as people, Windows and spreadsheets save them: the one place that reads input."""
 
-from simopt.textfiles.decoding import decode, read_bytes, read_text
+from simopt.textfiles.decoding import read_bytes, read_text
 from simopt.textfiles.numbers import read_numbers
 from simopt.textfiles.tables import TextTable, read_table, split_table
 
 __all__ = [
     "TextTable",
-    "decode",
     "read_bytes",
     "read_numbers",
     "read_table",

@@ -6,6 +6,7 @@ import gzip
 import io
 import re
 import stat
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -27,6 +28,7 @@ _NOT_TEXT = {
     b"\x80\x05\x95": "is a Python pickle, which is never loaded; save it as text",
     b"\x93NUMPY": "is a NumPy binary file; save it with numpy.savetxt",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w-]+)["']""")
 
 
@@ -76,6 +78,13 @@ def decode(data: bytes, name: str) -> tuple[str, str | None]:
     return re.sub(r"\r\r\n|\r\n?", "\n", text), guessed
 
 
+def tidy(text: str) -> str:
+    """Data as pasted from the web or saved on macOS: one form for accents and spaces, no fence."""
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
@@ -96,6 +105,11 @@ def _legacy_text(data: bytes, name: str) -> tuple[str, str | None]:
             return data.decode(declared[1].decode()), None
         except (LookupError, ValueError):
             pass
+    lenient = data.decode("utf-8", "surrogateescape")
+    strays = _STRAY_BYTE.findall(lenient)
+    if sum(character > "\x7f" for character in lenient) >= 2 * len(strays):
+        mended = _STRAY_BYTE.sub(lambda stray: _western(stray[0]), lenient)
+        return mended, "UTF-8 mixed with Windows-1252"
     # Western text has its accents one or two at a time; detectors often mistake a short one.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         return data.decode("cp1252"), "Windows-1252"
@@ -105,6 +119,10 @@ def _legacy_text(data: bytes, name: str) -> tuple[str, str | None]:
     if best is None:
         raise InputError(f"{name}: its text encoding is unknown; save it as UTF-8")
     return str(best), best.encoding
+
+
+def _western(stray: str) -> str:
+    return stray.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _gunzip(data: bytes, name: str, limit: int) -> bytes:

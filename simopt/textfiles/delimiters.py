@@ -70,8 +70,8 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _fit(sample: Sequence[str], delimiter: str) -> float:
     """The share of lines that have the commonest number of cells, of two or more."""
     widths = Counter(len(_cells(line.rstrip("\t"), delimiter)) for line in sample)
-    if delimiter == "\t":
-        # Empty cells at the end of a row are often trimmed away with the white space.
+    if delimiter in "\t;":
+        # These are rare inside cells, so rows of unequal width do not speak against them.
         return sum(count for width, count in widths.items() if width > 1) / max(len(sample), 1)
     return max((count / len(sample) for width, count in widths.items() if width > 1), default=0)
 

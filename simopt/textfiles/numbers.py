@@ -15,10 +15,10 @@ def read_numbers(path: Path) -> list[float]:
     text = re.sub(r"[\[\]]", " ", read_text(path))
     table = split_table(text, str(path), SPACES if _is_column_of_decimal_commas(text) else None)
     rows = list(zip(table.lines, table.rows, strict=True))
-    headed = bool(table.titles)
+    headed, has_corner = bool(table.titles), False
     while rows and _is_heading(rows[0][1]):
-        rows, headed = rows[1:], True
-    if headed and _has_row_numbers([row for _, row in rows]):
+        rows, headed, has_corner = rows[1:], True, not rows[0][1][0]
+    if has_corner or (headed and _has_row_numbers([row for _, row in rows])):
         rows = [(line, row[1:]) for line, row in rows]
     numbers = []
     for line, row in rows:
@@ -42,7 +42,7 @@ def _is_heading(row: list[str]) -> bool:
     """Words, or the empty corner that pandas writes. A mistyped number is not one."""
     first = row[0].lower()
     if not first:
-        return True
+        return all(cell == str(i) or not is_number(cell) for i, cell in enumerate(row[1:]))
     is_word = re.match(r"[^\W\d]", first) and first not in MISSING | {"inf", "infinity"}
     return bool(is_word) and not (len(row) > 1 and all(map(is_number, row[1:])))
 

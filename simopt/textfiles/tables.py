@@ -8,11 +8,11 @@ from itertools import chain
 from pathlib import Path
 
 from simopt.errors import InputError
-from simopt.textfiles.decoding import read_text
+from simopt.textfiles.decoding import read_text, tidy
 from simopt.textfiles.delimiters import SPACES, find_delimiter, split_lines, split_words
 from simopt.textfiles.notation import MISSING, decimal_mark, is_number, split_quantity, to_float
 
-_COMMENT = re.compile(r'\s*(?:#(?![,;\t]|N/A)|"#\s|%|//)|\s*#\t')
+_COMMENT = re.compile(r'\s*(?:#(?![,;\t]|N/A|NAME\?|[A-Z/0]{3,5}!)|"#\s|%|//)|\s*#\t')
 _BLANK = re.compile(r'[\s,;|"]*')
 _RULE = re.compile(r"[\s|:+]*(?:---|===)[-=\s|:+]*")
 _MOST_TITLE_LINES = 10
@@ -80,7 +80,7 @@ def split_table(text: str, name: str, delimiter: str | None = None) -> TextTable
     lines: list[str] = []
     numbers: list[int] = []
     comments: list[str] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(tidy(text).split("\n"), 1):
         if line[:1].isalnum():
             if number == 1 and (declared := re.fullmatch(r"(?i)sep=([^\w\"])[,;\s]*", line)):
                 delimiter = declared[1]
@@ -130,9 +130,10 @@ def _count_titles(rows: list[list[str]], lines: list[int], delimiter: str) -> in
         set_apart = lines[index + 1] > lines[index] + 1
         above_header = len(below) == width and is_header(below, rows[index + 2 : index + 22])
         sentence = delimiter == SPACES and is_number(below[0]) and len(filled) != width - 1
-        # The first row of a triangular table is as short as a title, but follows its header.
         if (len(filled) == 1 and width > 1) or set_apart or above_header or sentence:
             count = index + 1
+        elif len(filled) > width and delimiter != SPACES:
+            break  # the header of a triangular table, whose first row is as short as a title
     return count
 
 

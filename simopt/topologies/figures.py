@@ -14,7 +14,7 @@ _SAMPLED_WEDGES = 200_000
 
 @dataclass(frozen=True)
 class Effort:
-    """How much work a figure may take: each default is about a second."""
+    """How much work a figure may take: each default is a second or two."""
 
     links_searched: float = 3e7
     wedges: float = 5e7
@@ -102,14 +102,8 @@ def _add_clustering(graph: Topology, effort: Effort, figures: Figures) -> None:
     wedges = degree * (degree - 1.0)
     if wedges.sum() <= effort.wedges:
         matrix = as_matrix(graph)
-        closed = np.concatenate(
-            [
-                (rows @ matrix).multiply(rows).sum(axis=1)
-                for rows in (
-                    matrix[first : first + 50_000] for first in range(0, len(degree), 50_000)
-                )
-            ]
-        )
+        blocks = (matrix[first : first + 50_000] for first in range(0, graph.nodes, 50_000))
+        closed = np.concatenate([(rows @ matrix).multiply(rows).sum(axis=1) for rows in blocks])
         figures.values["clustering"] = float(np.mean(closed / np.maximum(wedges, 1)))
         return
     rng = np.random.default_rng(0)

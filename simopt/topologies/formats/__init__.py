@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import PurePath
 
 from simopt.errors import InputError
-from simopt.textfiles import decode
+from simopt.textfiles.decoding import decode, tidy
 from simopt.topologies.formats.gml import read_gml
 from simopt.topologies.formats.matrixmarket import read_matrix_market
 from simopt.topologies.formats.nodelink import read_node_link
@@ -46,6 +46,7 @@ _UNREAD = {
 def parse_network(data: bytes, name: str) -> Listing:
     """What the file `name` lists. Its content tells its format, or else its suffix does."""
     text, code_page = decode(data, name)
+    text = tidy(text)
     if not text.strip():
         raise InputError(f"{name}: is empty")
     head = text[:10_000]

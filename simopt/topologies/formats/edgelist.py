@@ -1,20 +1,19 @@
 """Edge lists and long tables: one link a row."""
 
-import ast
 import re
-import warnings
-from collections.abc import Iterable
+import unicodedata
 
 from simopt.textfiles import TextTable
 from simopt.textfiles.delimiters import SPACES
 from simopt.textfiles.notation import MISSING, is_number, quoted, split_quantity
 from simopt.textfiles.tables import is_header, usual_width
+from simopt.topologies.formats.pairs import list_pairs, set_direction
+from simopt.topologies.formats.square import has_fractions
 from simopt.topologies.listing import Listing
 from simopt.topologies.titles import words_of
 
 _SOURCE = {"source", "src", "from", "origin", "sender", "start", "fromnode", "sourceid"}
 _TARGET = {"target", "dst", "dest", "destination", "to", "receiver", "end", "tgt", "tonode"}
-_WITH_DICT = re.compile(r"\s*(\S+?)[\s,;]+([^\s,;]+)[\s,;]+(\{.*\})\s*")
 _MOST_UNTITLED_COLUMNS = 5
 
 
@@ -50,9 +49,12 @@ def list_links(table: TextTable, listing: Listing) -> None:
         listing.remarks += "\n" + " ".join(titles)
     elif (commented := table.commented_header()) and (ends := named_ends(commented, rows)):
         titles = commented
-    if not rows:
+    if not rows or (titles is None and _is_lone_header(rows)):
         raise listing.error(0, "has a header but no links")
+    if titles and not ends and (_SOURCE | _TARGET).intersection(map(str.lower, titles)):
+        raise listing.error(table.lines[0], 'the header needs both a "source" and a "target"')
     source, target = ends or (0, 1)
+    has_header = titles is not None
     if titles is None:
         _check_untitled(table, listing)
         titles = [f"column {column + 1}" for column in range(max(map(len, rows)))]
@@ -64,49 +66,15 @@ def list_links(table: TextTable, listing: Listing) -> None:
             raise listing.error(line, "a link needs two nodes")
         if len(row) > len(titles) and any(row[len(titles) :]):
             raise listing.error(line, f"has {len(row)} cells, under a header of {len(titles)}")
-    _list_pairs([row[source] for row in rows], [row[target] for row in rows], lines, listing)
+    sources, targets = [row[source] for row in rows], [row[target] for row in rows]
+    if has_header:
+        sources, targets = _in_one_spelling(sources, targets, listing)
+    list_pairs(sources, targets, lines, listing)
     for column, title in enumerate(titles):
         if column not in (source, target):
             title = title if title and title not in listing.columns else f"column {column + 1}"
             listing.columns[title] = {i: r[column] for i, r in enumerate(rows) if column < len(r)}
-    _set_direction(listing, table.comments + table.titles)
-
-
-def has_attribute_dicts(text: str) -> bool:
-    """Whether lines look like `0 1 {'weight': 3}`, as `networkx.write_edgelist` writes them."""
-    lines = (line for line in text[:10_000].split("\n") if line.strip() and line[0] != "#")
-    return _WITH_DICT.fullmatch(next(lines, "")[:1000]) is not None
-
-
-def list_links_with_dicts(text: str, listing: Listing) -> None:
-    """List such lines. The dictionaries are parsed as literals, never run."""
-    sources, targets, comments = [], [], []
-    lines: list[int] = []
-    for line, content in enumerate(text.split("\n"), 1):
-        if content.startswith("#"):
-            comments.append(content)
-        elif content.strip():
-            match = _WITH_DICT.fullmatch(content) if len(content) <= 1000 else None
-            values = _literal(match[3]) if match else None
-            if match is None or not isinstance(values, dict):
-                raise listing.error(line, "expected two nodes and a dictionary of plain values")
-            for title, value in values.items():
-                listing.columns.setdefault(str(title), {})[len(lines)] = value
-            sources.append(match[1])
-            targets.append(match[2])
-            lines.append(line)
-    _list_pairs(sources, targets, lines, listing)
-    _set_direction(listing, comments)
-
-
-def _literal(text: str) -> object:
-    if text == "{}":
-        return {}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text))
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        return None
+    set_direction(listing, table.comments + table.titles)
 
 
 def _has_other_header(rows: list[list[str]]) -> bool:
@@ -117,10 +85,29 @@ def _has_other_header(rows: list[list[str]]) -> bool:
     return not any(cell in top[:2] for row in rows[1:] for cell in row[:2])
 
 
+def _is_lone_header(rows: list[list[str]]) -> bool:
+    return len(rows) == 1 and len(rows[0]) > 2 and not any(map(split_quantity, rows[0]))
+
+
+def _in_one_spelling(
+    sources: list[str], targets: list[str], listing: Listing
+) -> tuple[list[str], list[str]]:
+    """In a spreadsheet, "OSLO" is "Oslo". Short names and codes such as "a" or "x1" stay apart."""
+    first: dict[str, str] = {}
+    respelt = {}
+    for name in dict.fromkeys(sources + targets):
+        if len(name) > 2 and name.replace(" ", "").isalpha():
+            key = unicodedata.normalize("NFKC", name).casefold()
+            if first.setdefault(key, name) != name:
+                respelt[name] = first[key]
+    listing.notes += [f"took {quoted(a)} for {quoted(b)}" for a, b in list(respelt.items())[:5]]
+    return [respelt.get(n, n) for n in sources], [respelt.get(n, n) for n in targets]
+
+
 def _check_untitled(table: TextTable, listing: Listing) -> None:
     """Without a header, refuse the shapes that would be misread as a list of links."""
     width = usual_width(table.rows)
-    if width > _MOST_UNTITLED_COLUMNS:
+    if width > _MOST_UNTITLED_COLUMNS or (width > 2 and has_fractions(table.rows[:100])):
         odd = (n for n, row in zip(table.lines, table.rows, strict=True) if len(row) != width)
         if line := next(odd, 0):
             raise listing.error(line, f"does not have {width} cells, as most rows do")
@@ -138,60 +125,3 @@ def _check_untitled(table: TextTable, listing: Listing) -> None:
                 f"expected two nodes and a number, not {quoted(' '.join(row))}; "
                 "quote names that hold spaces, or add a header",
             )
-
-
-def _list_pairs(sources: list[str], targets: list[str], lines: list[int], listing: Listing) -> None:
-    """Nodes that are all numbers go in their order; others as they first appear."""
-    names = dict.fromkeys(name for pair in zip(sources, targets, strict=True) for name in pair)
-    numbers = _whole_numbers(names)
-    if numbers is None:
-        index = {name: listing.node(name) for name in names}
-        if len({name.casefold() for name in names}) < len(names):
-            listing.notes.append(
-                "names that differ only in letter case were kept as separate nodes"
-            )
-    else:
-        index = {n: listing.node(str(numbers[n])) for n in sorted(names, key=numbers.__getitem__)}
-    listing.sources = [index[name] for name in sources]
-    listing.targets = [index[name] for name in targets]
-    listing.lines = lines
-
-
-def _whole_numbers(names: Iterable[str]) -> dict[str, int] | None:
-    """Each name's value, if all are whole numbers, also as `numpy.savetxt` writes them."""
-    numbers = {}
-    for name in names:
-        if name.isascii() and name.isdigit() and len(name) < 30:
-            numbers[name] = int(name)
-        elif re.fullmatch(r"\d{1,15}\.0+|\d\.\d+e\+0\d", name) and float(name).is_integer():
-            numbers[name] = int(float(name))
-        else:
-            return None
-    return numbers
-
-
-def _set_direction(listing: Listing, comments: list[str]) -> None:
-    """From Gephi's Type column, else from a comment, else from whether links come in pairs."""
-    count = len(listing.sources)
-    for column in listing.columns.values():
-        kinds = (str(column.get(link)).lower() for link in range(count))
-        if all(kind in ("directed", "undirected", "mutual") for kind in kinds):
-            listing.one_way = [column[link].lower() == "directed" for link in range(count)]
-            return
-    prose = " ".join(comments).lower()
-    if re.search(r"\b(?:un|non-?|not |bi)directed\b|\bdirected\W+(?:false|no|0)\b|^sym\b", prose):
-        one_way = False
-    elif re.search(r"\bdirected\b|^asym\b", prose):
-        one_way = True
-    else:
-        pairs = set(zip(listing.sources, listing.targets, strict=True))
-        returned = [(b, a) in pairs for a, b in pairs if a != b]
-        one_way = sum(returned) > len(returned) * 2 / 3
-        listing.direction_assumed = True
-        if not one_way:
-            listing.direction_note = "states no direction, so links were taken to work both ways"
-        elif not all(returned):
-            listing.direction_note = (
-                "lists most links both ways, so the others were taken as one-way"
-            )
-    listing.one_way = [one_way] * count

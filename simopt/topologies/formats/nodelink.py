@@ -55,4 +55,4 @@ def _lowered(entries: dict[str, Any]) -> dict[str, Any]:
 def _identity(value: Any) -> str | None:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return None if value is None else str(value)
+    return None if value is None else " ".join(str(value).split())

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from simopt.errors import InputError
 from simopt.textfiles import TextTable
 from simopt.textfiles.notation import MISSING, is_number, quoted, split_quantity
 from simopt.topologies.listing import Listing, counted
 
 _NO_LINK = MISSING | {"x", "inf", "infinity", "∞"}
 _ZERO = re.compile(r"[-+]?[0.,]+(?:[eE][-+]?\d+)?")
+_SUMMARIES = {"total", "grandtotal", "sum", "average", "mean"}
 _CELLS = "table"
 
 
@@ -40,25 +42,64 @@ def find_square(table: TextTable) -> Square | None:
         if cornerless:
             labelled = shared == len(top) > 1 and len(body) == len(top)
         else:
-            titled = not is_number(corner) and _key(corner) not in known
-            labelled = not corner or (titled and shared >= max(2, len(receivers) / 3))
+            titled = not split_quantity(corner) and corner[:1] != "#" and _key(corner) not in known
+            labelled = titled and shared >= max(2, len(receivers) / 3)
+            labelled = labelled if corner else _are_names(table)
         if labelled:
             return Square(names, receivers, beside, lines[1:], lines[0], corner)
-    if _is_square(body) and len(top) == len(body) and _has_empty_diagonal(body):
+    is_header = len(top) == len(body) and (len(top) > 3 or not any(map(is_number, top)))
+    if is_header and _is_square(body) and _has_empty_diagonal(body):
         return Square(top, top, body, lines[1:], lines[0])
     beside = [row[1:] for row in rows]
     if not is_number(top[0]) and _is_square(beside) and _has_empty_diagonal(beside):
         return Square([top[0], *names], [top[0], *names], beside, lines)
     # Three links with a weight each are as wide as they are long, so a small square needs proof.
-    if _is_square(rows) and (len(rows) > 5 or _has_empty_diagonal(rows) or _has_fractions(rows)):
+    if _is_square(rows) and (len(rows) > 5 or _has_empty_diagonal(rows) or has_fractions(rows)):
         ids = [str(index) for index in range(len(rows))]
         return Square(ids, ids, rows, lines)
     return None
 
 
+def _are_names(table: TextTable) -> bool:
+    """Whether the cells beside and below an empty corner are names rather than values."""
+    across, down = table.rows[0][1:], [row[0] for row in table.rows[1:]]
+    if not _are_values([across, down]):
+        return True
+    if not all(map(str.isdigit, down)) or len(set(down)) < len(down) or set(down) != set(across):
+        return False
+    counting = any(down == [str(first + i) for i in range(len(down))] for first in (0, 1))
+    if counting or any(row[i] for i, row in enumerate(table.rows) if i < len(row)):
+        return True
+    raise InputError(
+        f"{table.name}: line {table.lines[0]}: these numbers could be names or latencies; "
+        'write "site" in the first cell if they are names, or else 0'
+    )
+
+
+def _without_summaries(square: Square) -> Square:
+    """The table without a spreadsheet's last row or column of totals."""
+    senders, receivers = square.senders, square.receivers
+    rows, columns = (
+        len(own) - (bool(own) and _key(own[-1]) in _SUMMARIES and len(own) > 2)
+        for own in (senders, receivers)
+    )
+    if (rows, columns) == (len(senders), len(receivers)):
+        return square
+    cells = [row[:columns] for row in square.cells[:rows]]
+    return replace(
+        square,
+        senders=senders[:rows],
+        receivers=receivers[:columns],
+        cells=cells,
+        lines=square.lines[:rows],
+    )
+
+
 def list_square(square: Square, listing: Listing) -> None:
     """List a link for each cell off the diagonal that holds a number above 0."""
-    spellings: dict[str, str] = {}
+    if (trimmed := _without_summaries(square)) is not square:
+        listing.notes.append("skipped its totals or averages")
+    square, spellings = trimmed, dict[str, str]()
     senders = _names(square.senders, square.lines, "row", spellings, listing)
     header_lines = [square.header_line] * len(square.receivers)
     receivers = _names(square.receivers, header_lines, "column", spellings, listing)
@@ -150,7 +191,7 @@ def _has_empty_diagonal(rows: list[list[str]]) -> bool:
     )
 
 
-def _has_fractions(rows: list[list[str]]) -> bool:
+def has_fractions(rows: list[list[str]]) -> bool:
     """Whether the first two columns hold a number that cannot be a node's id."""
     cells = (cell for row in rows for cell in row[:2] if "e+" not in cell)
-    return any(re.search(r"^\d*[.,]\d*[1-9]|^\d+ ?[mµu]s$", cell) for cell in cells)
+    return any(re.search(r"^\d*[.,]\d*[1-9]\d*$|^\d+ ?[mµu]s$", cell) for cell in cells)

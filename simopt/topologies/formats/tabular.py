@@ -2,12 +2,8 @@
 
 from simopt.textfiles import split_table
 from simopt.textfiles.notation import quoted
-from simopt.topologies.formats.edgelist import (
-    has_attribute_dicts,
-    list_links,
-    list_links_with_dicts,
-    named_ends,
-)
+from simopt.topologies.formats.dictlist import has_attribute_dicts, list_links_with_dicts
+from simopt.topologies.formats.edgelist import list_links, named_ends
 from simopt.topologies.formats.square import find_square, list_square
 from simopt.topologies.listing import Listing
 
