@@ -29,7 +29,7 @@ _MOST_LINKS_DRAWN = 1_000_000
 
 
 class _Draw(Table):
-    seed: Whole = 0
+    seed: Whole = 1
 
 
 class _Fallbacks(Table):
