@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt.report import quantities
 from simopt.report.lettering import MUTED, NOTE_SIZE, literal
-from simopt.report.series import Arrangement, Look
+from simopt.report.series import Arrangement, Look, Style
 from simopt.report.sheet import Sheet, Surface
 from simopt.study.data import StudyData
 from simopt.study.outcomes import Outcome
@@ -41,10 +41,10 @@ def box(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Shee
                 _draw_box(ax, kept, row, series.look)
             if len(kept) < outcome.runs:
                 _say_what_is_missing(ax, kept, outcome.runs, row, to_target)
-    which = " that reached the target" if any(o.success_rate < 1 for o in outcomes) else ""
+    has_misses = to_target and any(outcome.success_rate < 1 for outcome in outcomes)
     caption = [
-        f"From {arrangement.run_count}. Boxes: median and quartiles of those{which * to_target or ' runs'};"
-        " whiskers: the furthest within 1.5 box lengths.",
+        f"Median and quartiles of {arrangement.run_count}{', without the misses' * has_misses}.",
+        "Whiskers reach at most 1.5 box lengths.",
         stand_in,
         quantities.target_note(outcomes),
         *arrangement.caveats,
@@ -69,7 +69,7 @@ def _draw_box(ax: Axes, values: np.ndarray, row: int, look: Look) -> None:
     ax.plot(
         [box["med"]] * 2, [row - 0.28, row + 0.28], color=look.color, lw=2, solid_capstyle="butt"
     )
-    dots = look.point | {"markersize": 3, "linestyle": "none"}
+    dots: Style = look.point | {"markersize": 3, "linestyle": "none"}
     ax.plot(box["fliers"], np.full(len(box["fliers"]), row), **dots)
 
 

@@ -11,7 +11,7 @@ from simopt.report import quantities
 from simopt.report.curves import Curve, curves_of
 from simopt.report.lettering import MUTED, literal
 from simopt.report.scales import Scale
-from simopt.report.series import Arrangement, Panel, Series, listed
+from simopt.report.series import Arrangement, Panel, Series, Style, listed
 from simopt.report.sheet import Entries, Sheet, Surface
 from simopt.study.data import StudyData
 from simopt.study.outcomes import COSTS
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _ERRORS = ("error", "mean_error", "live_error", "disagreement")
 _VALUES = ("best", "mean_value", "live_best")
-_TARGET_LINE = {"color": MUTED, "linewidth": 0.7, "linestyle": (0, (6, 3))}
+_TARGET_LINE: Style = {"color": MUTED, "linewidth": 0.7, "linestyle": (0, (6, 3))}
 _TRAFFIC = ("messages", "bytes")
 
 
@@ -106,7 +106,7 @@ def _draw_curve(ax: Axes, series: Series, curve: Curve, band: bool) -> None:
         x, end = np.array(start), 0
         low, median, high = (np.repeat(values, len(x)) for values in (low, median, high))
     is_shown = np.isfinite(median)
-    style = series.look.line | series.look.point | {"markevery": [end], "zorder": 3}
+    style: Style = series.look.line | series.look.point | {"markevery": [end], "zorder": 3}
     ax.plot(x, np.where(is_shown, median, np.nan), label=literal(series.name), **style)
     if band and (low != high)[is_shown].any():
         # A quartile that is still infinite runs off the axis.

@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt.report import quantities
 from simopt.report.lettering import INK, MUTED, literal
-from simopt.report.series import Arrangement, Look, NotDrawable
+from simopt.report.series import Arrangement, Look, NotDrawable, Style
 from simopt.report.sheet import Entries, Sheet, Surface
 from simopt.study.data import StudyData
 from simopt.study.outcomes import COSTS, Outcome, condition_keys, grouped
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RING = {"marker": "o", "markersize": 11, "markerfacecolor": "none", "markeredgewidth": 0.8}
-_FRONT = _RING | {"color": INK, "linewidth": 0.7}
-_HOLLOW = {"markerfacecolor": "white", "linestyle": "none"}
+_FRONT: Style = _RING | {"color": INK, "linewidth": 0.7}
+_HOLLOW: Style = {"markerfacecolor": "white", "linestyle": "none"}
 
 
 def tradeoff(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
@@ -74,7 +74,10 @@ def ecdf(data: StudyData, surface: Surface, x: str | None, y: str | None) -> She
                 hits = np.sort(outcome[x][outcome.reached])
                 shares = np.arange(len(hits) + 1) / outcome.runs
                 steps = ([left, *hits, right], [*shares, shares[-1]])
-                marks = {"drawstyle": "steps-post", "markevery": [len(hits)] if len(hits) else []}
+                marks: Style = {
+                    "drawstyle": "steps-post",
+                    "markevery": [len(hits)] if len(hits) else [],
+                }
                 ax.plot(*steps, label=literal(series.name), **style, **marks)
                 never = "" if series.name in reaches else " (never reached)"
                 legend[(series.name + never).strip()] = style
@@ -123,5 +126,5 @@ def _draw_spot(ax: Axes, spot: np.ndarray, look: Look, reached: np.bool_) -> Non
     y_low, y, y_high = np.clip(spot[1], *ax.get_ylim())
     bars = ([x_low, x_high, np.nan, x, x], [y, y, np.nan, y_low, y_high])
     ax.plot(*bars, color=look.color, linewidth=0.9, alpha=0.7, zorder=3)
-    style = look.point | {"markersize": 5.5} | ({} if reached else _HOLLOW)
+    style: Style = look.point | {"markersize": 5.5} | ({} if reached else _HOLLOW)
     ax.plot([x], [y], zorder=4, **style)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import csv
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +13,8 @@ from simopt.report.files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from simopt.study.data import StudyData
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -32,6 +36,19 @@ def write_csv_parts(frames: Iterable[pd.DataFrame], path: Path, words: str) -> P
     return path
 
 
+def write_runs(data: StudyData, path: Path) -> Path:
+    """Write the table of runs a row at a time, without the cost of importing pandas."""
+    is_ascii = all(str(value).isascii() for row in data.records() for value in row.values())
+    encoding = _encoding("".join(data.keys)) if is_ascii else "utf-8-sig"
+    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_as_text, data.columns))
+        for row in data.records():
+            values = (row[name] for name in data.columns)
+            writer.writerow("" if _is_nan(value) else _as_text(value) for value in values)
+    return path
+
+
 def _encoding(text: str) -> str:
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
     return "utf-8" if text.isascii() else "utf-8-sig"
@@ -44,6 +61,10 @@ def _as_csv(frame: pd.DataFrame, header: bool) -> str:
             safe[name] = column.astype(object).map(_as_text)
     names = [_as_text(name) for name in frame.columns]
     return safe.to_csv(index=False, header=names if header else False, lineterminator="\r\n")
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and math.isnan(value)
 
 
 def _as_text(value: object) -> object:

@@ -66,7 +66,8 @@ def draw_network(
         _arrows(ax, points[senders[one_way]], points[receivers[one_way]])
     area = float(np.clip(900 / nodes, 1, 34))
     faces = np.where(hollow, "white", INK)
-    ax.scatter(*points.T, s=area, c=faces, edgecolors=INK, linewidths=area / 40, zorder=3)
+    x, y = points.T
+    ax.scatter(x, y, s=area, c=faces, edgecolors=INK, linewidths=area / 40, zorder=3)
     _frame(ax, points, margin=0.08 if labels is None else 0.14)
     if labels is not None and nodes <= _MOST_LABELS:
         _name_nodes(ax, points, labels)
@@ -135,7 +136,7 @@ def _name_nodes(ax: Axes, points: np.ndarray, labels: Sequence[str]) -> None:
     from matplotlib.transforms import Bbox
 
     ax.apply_aspect()
-    places = ax.transData.transform(points) * 72 / ax.figure.dpi  # type: ignore[union-attr]
+    places = ax.transData.transform(points) * 72 / ax.figure.dpi
     taken = [Bbox.from_bounds(x - 2, y - 2, 4, 4) for x, y in places]
     for point, (x, y), label in zip(points, places, labels, strict=True):
         text = literal(label, 24)

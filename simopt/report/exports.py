@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simopt.errors import missing_extra
-from simopt.report.csvfile import write_csv, write_csv_parts
+from simopt.report.csvfile import write_csv, write_csv_parts, write_runs
 from simopt.report.files import replacing
 from simopt.report.iohprofiler import write_iohprofiler
 from simopt.report.latex import latex_table
@@ -39,7 +39,7 @@ def export(data: StudyData, format: str, folder: Path | str) -> list[Path]:
 def _csv(data: StudyData, folder: Path) -> list[Path]:
     words = "".join(f"{key}{value}" for cell in data.cells for key, value in cell.values.items())
     return [
-        write_csv(data.runs, folder / "runs.csv"),
+        write_runs(data, folder / "runs.csv"),
         write_csv(summary(data), folder / "summary.csv"),
         write_csv_parts(_traces(data), folder / "traces.csv", words),
     ]
@@ -83,7 +83,8 @@ def _column_type(data: StudyData, key: str) -> str:
 def _latex(data: StudyData, folder: Path) -> list[Path]:
     tables = [latex_table(table, data.name) for table in summary_tables(data)]
     with replacing(folder / "summary.tex") as draft:
-        draft.write_text("\n".join(["% Needs \\usepackage{booktabs}.", *tables]), encoding="utf-8")
+        needs = "% Needs \\usepackage{booktabs,graphicx}."
+        draft.write_text("\n".join([needs, *tables]), encoding="utf-8")
     return [folder / "summary.tex"]
 
 

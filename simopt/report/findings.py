@@ -1,6 +1,5 @@
 """A study's answer in words, claiming no more than its tests support."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -105,7 +104,7 @@ def _lead(rivals: list[Outcome], metric: str, choices: list[str]) -> Lead:
         details = f"These are level, with {_figure(leader, metric, interval=False)}."
         return Lead(_TITLES[metric], f"a tie of {names}", details, is_tie=True)
     pairs = [pair for pair in pairs_of(rivals, metric) if leader is pair.a or leader is pair.b]
-    details = f"It has {'an expected ' * (metric in _UNITS)}{_figure(leader, metric)}"
+    details = f"It {'needs an expected' if metric in _UNITS else 'has'} {_figure(leader, metric)}"
     if metric not in _UNITS or others[0].success_rate > 0:
         runner_up = describe(others[0].cell, choices)
         details += f"; next is {runner_up}, with {_figure(others[0], metric, interval=False)}"
@@ -158,22 +157,29 @@ def _headline(title: str, found: list[Finding]) -> str:
     if len(found) == 1:
         verdict = "significantly" if sure else "but not significantly"
         return f"{title}: {leads[0].leader}{f', {verdict} ahead of all others' * (not leads[0].is_tie)}."
-    counts = Counter(lead.leader for lead in leads).most_common()
-    if len(counts) == 1 and len(leads) == len(found):
-        who = f"{counts[0][0]}, under all {len(found)} conditions"
+    wins: dict[str, list[str]] = {}
+    for finding in found:
+        for lead in (lead for lead in finding.leads if lead.title == title):
+            wins.setdefault(lead.leader, []).append(finding.condition)
+    if len(wins) == 1 and len(leads) == len(found):
+        who = f"{leads[0].leader}, under {'both' if len(found) == 2 else 'all'} conditions"
+    elif len(leads) <= _MOST_NAMES:
+        who = "; ".join(f"{name} with {' or '.join(places)}" for name, places in wins.items())
     else:
-        who = "; ".join(f"{name} in {count}" for name, count in counts[:_MOST_NAMES])
-        who += f"{'; others in the rest' * (len(counts) > _MOST_NAMES)} of {len(found)} conditions"
-    where = "none" if not sure else "each" if sure == len(leads) else str(sure)
-    return f"{title}: {who}. The lead over all others is significant in {where} of them."
+        best = sorted(wins, key=lambda name: -len(wins[name]))[:_MOST_NAMES]
+        who = "; ".join(f"{name} in {len(wins[name])}" for name in best)
+        who += f" of {len(found)} conditions"
+    if sure in (0, len(leads)):
+        verdict = "always significantly" if sure else "but never significantly"
+        return f"{title}: {who}, {verdict} ahead of all others."
+    return f"{title}: {who}; significantly ahead of all others in {sure} of {len(leads)}."
 
 
 def _warnings(outcomes: list[Outcome], groups: list[list[Outcome]]) -> list[str]:
     warnings = [note for rivals in groups for note in too_few_repeats(rivals)]
     if failed := sum(outcome.failed for outcome in outcomes):
-        warnings.append(
-            f"{failed} run{' failed and is' if failed == 1 else 's failed and are'} left out."
-        )
+        runs = "1 run failed and is" if failed == 1 else f"{failed} runs failed and are"
+        warnings.append(f"{runs} left out.")
     if len({outcome.runs + outcome.failed for outcome in outcomes}) > 1:
         warnings.append("The study is unfinished: some cells have fewer runs than others.")
     return list(dict.fromkeys(warnings))

@@ -1,4 +1,4 @@
-"""Tables as LaTeX, for the booktabs package."""
+"""Tables as LaTeX, for the booktabs and graphicx packages."""
 
 import re
 
@@ -14,10 +14,6 @@ _ESCAPES = str.maketrans(
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
-        # At the start of a row these would be read as arguments of the \\ before it.
-        "[": "{[}",
-        "]": "{]}",
-        "*": "{*}",
         "µ": r"$\mu$",
         "μ": r"$\mu$",
         "≤": r"$\le$",
@@ -32,16 +28,17 @@ _PLAIN_DIGITS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 
 def latex_table(table: Listing, study_name: str) -> str:
-    """One `table` float. A wide one is left for the author to scale."""
+    """One `table` float, shrunk if it is wider than the text."""
     columns = "l" * table.named + "r" * (len(table.header) - table.named)
     header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [table.header, *table.rows])
     lines = [
         r"\begin{table}",
         r"\centering\small",
         rf"\caption{{{escape(study_name)}. {escape(table.title)}.}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{columns}}}",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
-        r"\end{tabular}",
+        r"\end{tabular}}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
@@ -51,4 +48,6 @@ def escape(text: str) -> str:
     """`text` as LaTeX that prints it."""
     line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
     line = re.sub("-(?=-)", "-{}", line.translate(_ESCAPES)).replace("–", "--")
+    # At the start of a row, [ and * would be read as arguments of the line break before it.
+    line = re.sub(r"^[\[*]", r"{\g<0>}", line)
     return _POWER.sub(lambda power: f"$^{{{power[0].translate(_PLAIN_DIGITS)}}}$", line)

@@ -79,7 +79,7 @@ def cell_label(metric: str, outcomes: Sequence[Outcome]) -> str:
 
 
 def estimate(outcome: Outcome, metric: str, to_target: bool) -> np.ndarray:
-    """A cell's (low, value, high): an expected cost in its interval, or a median in its quartiles."""
+    """(low, value, high): an expected cost in its interval, or a median in its quartiles."""
     if metric in SHARES:
         return np.array([np.nan, getattr(outcome, metric), np.nan])
     if to_target:

@@ -18,7 +18,7 @@ Scale = Literal["log", "linear", "auto"]
 
 _LOG_FROM_RATIO = 20
 # Matplotlib's transforms overflow on values nearer the ends of a float's range.
-_TINY, _HUGE = 1e-200, 1e100
+_TINY, _HUGE = 1e-150, 1e60
 
 
 def fit_axis(ax: Axes, which: str, values: Iterable[Any], scale: Scale = "auto") -> None:
@@ -26,7 +26,7 @@ def fit_axis(ax: Axes, which: str, values: Iterable[Any], scale: Scale = "auto")
 
     A log axis that must show zero or less gets a linear stretch around a tick marked 0.
     """
-    flat = np.concatenate([np.ravel(part) for part in (*values, [])])
+    flat = np.concatenate([np.empty(0), *map(np.ravel, values)])
     finite = np.clip(flat[np.isfinite(flat)], -_HUGE, _HUGE)
     sizes = np.maximum(np.abs(finite[finite != 0]), _TINY)
     if scale == "auto":
@@ -40,11 +40,13 @@ def fit_axis(ax: Axes, which: str, values: Iterable[Any], scale: Scale = "auto")
         _log_with_zero(ax, which, finite, sizes)
 
 
-def label_ticks(axis: Axis, plain: bool) -> None:
+def _label_ticks(axis: Axis, plain: bool, zero: str = "0") -> None:
     """Write ticks as 0.01 and 500 if `plain`, and otherwise as powers of ten."""
     from matplotlib import rcParams, ticker
 
     def written(value: float, _: int | None = None) -> str:
+        if value == 0:
+            return zero
         return f"{value:,.10g}".replace("-", "−") if plain else scientific(value)
 
     has_superscripts = rcParams["font.family"] == ["sans-serif"] and (
@@ -64,7 +66,7 @@ def tick_log(axis: Axis, low: float, high: float) -> None:
     decades = math.log10(high) - math.log10(low)
     subs = (1.0, 2.0, 5.0) if decades < 1.7 else (1.0, 3.0) if decades < 2.4 else (1.0,)
     axis.set_major_locator(LogLocator(subs=subs, numticks=8))
-    label_ticks(axis, plain=decades < 4 and low > 1e-4 and high < 1e5)
+    _label_ticks(axis, plain=decades < 4 and low > 1e-4 and high < 1e5)
 
 
 def _linear(ax: Axes, which: str, values: np.ndarray) -> None:
@@ -110,7 +112,8 @@ def _log_with_zero(ax: Axes, which: str, values: np.ndarray, sizes: np.ndarray) 
     axis = getattr(ax, f"{which}axis")
     powers = [10.0**exponent for exponent in range(first, last + 1, stride)]
     axis.set_ticks([*(-power for power in reversed(powers)), 0, *powers])
-    label_ticks(axis, plain=first >= -3 and last <= 4)
+    hides_values = ((values != 0) & (np.abs(values) < threshold)).any()
+    _label_ticks(axis, plain=first >= -3 and last <= 4, zero="≈0" if hides_values else "0")
     transform = axis.get_transform()
     low, high = transform.transform([min(values.min(), 0), max(values.max(), threshold)])
     pad = 0.04 * (high - low)

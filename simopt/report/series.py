@@ -24,6 +24,8 @@ from simopt.study.outcomes import (
 )
 
 T = TypeVar("T")
+# Keyword arguments of a Matplotlib line.
+Style = dict[str, Any]
 
 MOST_SERIES = 40
 MOST_PANELS = 24
@@ -55,12 +57,12 @@ class Look:
     marker: str
 
     @property
-    def line(self) -> dict[str, Any]:
+    def line(self) -> Style:
         linestyle = (0, self.dashes) if self.dashes else "-"
         return {"color": self.color, "linestyle": linestyle, "linewidth": 1.4}
 
     @property
-    def point(self) -> dict[str, Any]:
+    def point(self) -> Style:
         return {"color": self.color, "marker": self.marker, "markersize": 4.5}
 
 

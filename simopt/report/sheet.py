@@ -24,16 +24,16 @@ from simopt.report.lettering import (
     wrap_sentences,
 )
 from simopt.report.scales import Scale, fit_axis
+from simopt.report.series import Arrangement, Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-    from simopt.report.series import Arrangement
 
 # A legend: each label, with the keyword arguments of its sample line.
-Entries = dict[str, dict[str, Any]]
+Entries = dict[str, Style]
 
 _EDGE = 0.1
 _LINE = 1.3 / 72
@@ -92,7 +92,7 @@ class Sheet:
         self._shared_y |= shared and which == "y"
 
     def share_y(self) -> None:
-        """Declare that all panels have the same y ticks, so that only the first column has labels."""
+        """Declare that all panels have the same y ticks, so one column of labels is enough."""
         self._shared_y = True
 
     def finish(
@@ -169,7 +169,7 @@ class Sheet:
             if heading:
                 ax.set_title(heading)
         first = self.axes[0]
-        inches = first.get_position().width * first.figure.bbox.width / first.figure.dpi  # type: ignore[union-attr]
+        inches = first.get_position().width * first.figure.bbox.width / first.figure.dpi
         first.annotate(
             wrap_sentences(words, NOTE_SIZE, max(inches, 2)),
             (0, 0),

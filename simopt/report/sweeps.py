@@ -10,23 +10,31 @@ from simopt.errors import InputError, unknown
 from simopt.report import quantities
 from simopt.report.colorbar import add_colorbar, color_scale
 from simopt.report.lettering import INK, MUTED, TICK_SIZE, literal, number, width
-from simopt.report.series import Arrangement, NotDrawable, Series, numbers_of, series_key, thinned
+from simopt.report.series import (
+    Arrangement,
+    NotDrawable,
+    Series,
+    Style,
+    numbers_of,
+    series_key,
+    thinned,
+)
 from simopt.report.sheet import Entries, Sheet, Surface
 from simopt.settings import canonical_key
 from simopt.study.data import StudyData
-from simopt.study.outcomes import Outcome, key_name, outcomes_of, shown, varied_keys
+from simopt.study.outcomes import key_name, outcomes_of, shown, varied_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import QuadMesh
 
-_NEVER = {"marker": "x", "markersize": 5, "linestyle": "none"}
+_NEVER: Style = {"marker": "x", "markersize": 5, "linestyle": "none"}
 _MOST_TICKS = 16
 
 
 def metric(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
     key, name, stand_in = _key_and_metric(data, x, y)
-    numeric = {k: found for k in varied_keys(data) if (found := numbers_of(data, k))}
+    numeric = {k: numbers for k in varied_keys(data) if (numbers := numbers_of(data, k))}
     key = key or min(
         numeric, key=lambda k: (k == series_key(data), -len(numeric[k][0])), default=None
     )
@@ -44,7 +52,7 @@ def metric(data: StudyData, surface: Surface, x: str | None, y: str | None) -> S
     sheet.fit("y", values, "linear" if whole else "auto", arrangement.shares_scales)
 
     is_off_scale = any(np.isinf(value) for _, value, _ in found.values())
-    is_ticked = all([_tick_at(ax, places, sheet.panel_size[0]) for ax in sheet.axes])
+    ticked = [_tick_at(ax, places, sheet.panel_size[0]) for ax in sheet.axes]
     legend: Entries = {}
     for ax, panel in zip(sheet.axes, arrangement.panels, strict=True):
         if is_off_scale:
@@ -60,7 +68,7 @@ def metric(data: StudyData, surface: Surface, x: str | None, y: str | None) -> S
         }
     caption = [quantities.explain(name, outcomes, arrangement.run_count, bars=True), stand_in]
     caption += [quantities.target_note(outcomes), *arrangement.caveats]
-    x_label = _title(key) + (f" ({unit})" if unit and not is_ticked else "")
+    x_label = _title(key) + (f" ({unit})" if unit and not all(ticked) else "")
     y_label = quantities.cell_label(name, outcomes)
     sheet.finish(x_label, y_label, caption, legend, arrangement.legend_title)
     return sheet
@@ -116,13 +124,9 @@ def _key_and_metric(data: StudyData, x: str | None, y: str | None) -> tuple[str 
     name = quantities.choose(y, quantities.CELL_METRICS, "y", quantities.default_metric(outcomes))
     if name == "success_rate" and not any(outcome.target for outcome in outcomes):
         raise NotDrawable("y: success_rate needs a target; set stop.error or stop.value")
-    if name == "useful_share" and _has_no_useful_share(outcomes):
+    if name == "useful_share" and all(np.isnan(o.useful_share) for o in outcomes):
         raise NotDrawable("y: useful_share needs a built-in method that sends messages")
     return key, *quantities.available(name, outcomes)
-
-
-def _has_no_useful_share(outcomes: list[Outcome]) -> bool:
-    return all(np.isnan(outcome.useful_share) for outcome in outcomes)
 
 
 def _title(key: str) -> str:

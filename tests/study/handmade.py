@@ -88,3 +88,33 @@ def grid(topologies=("complete", "ring", "star", "isolated"), repeats=10):
             runs.append(made | {"useful": sent // 4})
         cells[name, latency] = runs
     return study(cells, ("topology.name", "network.latency"), target=1e-3)
+
+
+def awkward():
+    """Studies at the edges of what a figure or a table can show, by name."""
+    inf, nan = math.inf, math.nan
+    falling = np.geomspace(10, 1e-6, 20)
+    rising = [run([nan] * 4, values=[-900 + k, -300, -20 + 3 * k, 4 + k]) for k in range(4)]
+    return {
+        "one run": study({(): [run(falling)]}, keys=()),
+        "one row": study({"ring": [run(0.0, messages=0, reached=True)] * 2}, target=0.1),
+        "exact zero": study({"a": [run([5, 1e-9, 0])] * 3, "b": [run([5, 1, 0.1])] * 3}),
+        "float range": study({"a": [run([1e300, 1, 1e-320, 0])], "b": [run([1e20, 1e-30])]}),
+        "below optimum": study({"a": [run([3, 1e-4, -1e-12])], "b": [run([3, 0.1, 0.01])]}),
+        "maximized": study({"a": rising, "b": rising[:2]}, maximize=True),
+        "infinite": study({"a": [run([inf] * 3)] * 2, "b": [run([inf, 2, 1]), run([inf] * 3)]}),
+        "silent": study({n: [run(falling * n, messages=0)] * 2 for n in (1, 50)}, ["topology.k"]),
+        "failed": study(
+            {"a": ["Boom"] * 2, "b": [*hits([1, None, 3]), "Boom"], "c": []}, target=1e-3
+        ),
+        "never": study({n: hits([None] * 2) for n in (1, 2)}, ["topology.nodes"], target=1e-3),
+    }
+
+
+WORDS = ("_first", r"$\frac{$ & 50% $", "<img src=x onerror=document.title='run'>", "=1+1", "[µ]")
+
+
+def wordy():
+    """A study whose names look like markup."""
+    cells = {word: hits([i + 1, i + 2]) for i, word in enumerate(WORDS)}
+    return study(cells, target=1e-3, name="</title><script>document.title='run'</script> $x_$")
