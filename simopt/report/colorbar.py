@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
+COLORBAR_ROOM = 0.9  # inches
+
 
 def color_scale(values: np.ndarray) -> Normalize:
     """Logarithmic where the finite values span decades; zeros then take the lowest colour."""
@@ -45,4 +47,4 @@ def add_colorbar(sheet: Sheet, colored: ScalarMappable, label: str) -> None:
     bar.ax.tick_params(labelsize=TICK_SIZE, length=2, pad=2)
     bar.ax.spines[:].set_visible(False)
     bar.set_label(wrap(label, LABEL_SIZE, h), size=LABEL_SIZE)
-    sheet.right_margin = 0.9
+    sheet.right_margin = COLORBAR_ROOM

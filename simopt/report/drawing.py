@@ -132,7 +132,6 @@ def _frame(ax: Axes, points: np.ndarray, margin: float) -> None:
 
 def _name_nodes(ax: Axes, points: np.ndarray, labels: Sequence[str]) -> None:
     """Put each name on the first free side of its node, and leave out one that has none."""
-    from matplotlib.patheffects import withStroke
     from matplotlib.transforms import Bbox
 
     ax.apply_aspect()
@@ -141,7 +140,8 @@ def _name_nodes(ax: Axes, points: np.ndarray, labels: Sequence[str]) -> None:
     for point, (x, y), label in zip(points, places, labels, strict=True):
         text = literal(label, 24)
         w, h = 72 * width(text, _LABEL_SIZE), _LABEL_SIZE + 1
-        for dx, dy in ((-w / 2, 4), (-w / 2, -4 - h), (5, -h / 2), (-5 - w, -h / 2)):
+        sides = [(-w / 2, 4), (-w / 2, -4 - h), (5, -h / 2), (-5 - w, -h / 2)]
+        for dx, dy in (*sides, (3, 2), (-3 - w, 2), (3, -2 - h), (-3 - w, -2 - h)):
             box = Bbox.from_bounds(x + dx, y + dy, w, h)
             if not box.count_overlaps(taken):
                 taken.append(box)
@@ -152,7 +152,7 @@ def _name_nodes(ax: Axes, points: np.ndarray, labels: Sequence[str]) -> None:
                     textcoords="offset points",
                     va="bottom",
                     fontsize=_LABEL_SIZE,
-                    path_effects=[withStroke(linewidth=2, foreground="white")],
+                    bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4},
                     zorder=4,
                 )
                 break

@@ -156,7 +156,8 @@ def _headline(title: str, found: list[Finding]) -> str:
     sure = sum(lead.is_significant for lead in leads)
     if len(found) == 1:
         verdict = "significantly" if sure else "but not significantly"
-        return f"{title}: {leads[0].leader}{f', {verdict} ahead of all others' * (not leads[0].is_tie)}."
+        margin = "" if leads[0].is_tie else f", {verdict} ahead of all others"
+        return f"{title}: {leads[0].leader}{margin}."
     wins: dict[str, list[str]] = {}
     for finding in found:
         for lead in (lead for lead in finding.leads if lead.title == title):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simopt.errors import InputError
-from simopt.report.colorbar import add_colorbar
+from simopt.report.colorbar import COLORBAR_ROOM, add_colorbar
 from simopt.report.drawing import draw_network
 from simopt.report.series import NotDrawable, thinned
 from simopt.report.sheet import Sheet, Surface
@@ -27,6 +27,14 @@ def network(data: StudyData, surface: Surface, x: str | None, y: str | None) -> 
     columns = last_key_levels if keys[1:] and len(cells) <= 4 * last_key_levels else None
     sheet = Sheet(surface, [describe(cell, keys) for cell in cells], columns)
     sheet.panel_size = (5.5, 4.2) if len(cells) == 1 else (sheet.panel_size[0],) * 2
+    sheet.right_margin = COLORBAR_ROOM
+    for ax in sheet.axes:
+        ax.set_axis_off()
+    caption = ["Messages sent in the first repeat, both directions of a link added up."]
+    if len(cells) < len(data.cells):
+        caption.append(f"{len(cells)} of {len(data.cells):,} cells are shown.")
+    sheet.finish("", "", caption)
+    # Drawn after the layout, because where a node's name fits depends on the panel's size.
     drawn = [
         draw_network(
             ax,
@@ -45,8 +53,4 @@ def network(data: StudyData, surface: Surface, x: str | None, y: str | None) -> 
         for lines in loaded:
             lines.set_clim(0, max(busiest, 1))
         add_colorbar(sheet, loaded[0], "Messages on the link")
-    caption = ["Messages sent in the first repeat, both directions of a link added up."]
-    if len(cells) < len(data.cells):
-        caption.append(f"{len(cells)} of {len(data.cells):,} cells are shown.")
-    sheet.finish("", "", caption)
     return sheet
