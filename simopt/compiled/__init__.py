@@ -1,0 +1,53 @@
+"""How simopt uses Numba: shared structs, cached entry points, and calls back into Python."""
+
+from simopt.compiled.entries import Entry, announcing_compiles, entry, inlined, jitted
+from simopt.compiled.intrinsics import (
+    call_address,
+    call_python,
+    column_of,
+    copy,
+    matrix_in,
+    signal_raised,
+)
+from simopt.compiled.structs import (
+    Callback,
+    Flags,
+    Floats,
+    Floats2,
+    Floats3,
+    Int32s,
+    Ints,
+    Ints2,
+    Ints3,
+    Layout,
+    Struct,
+    Words,
+    Words2,
+)
+
+__all__ = [
+    "Callback",
+    "Entry",
+    "Flags",
+    "Floats",
+    "Floats2",
+    "Floats3",
+    "Int32s",
+    "Ints",
+    "Ints2",
+    "Ints3",
+    "Layout",
+    "Struct",
+    "Words",
+    "Words2",
+    "announcing_compiles",
+    "call_address",
+    "call_python",
+    "column_of",
+    "copy",
+    "entry",
+    "inlined",
+    "jitted",
+    "matrix_in",
+    "signal_raised",
+]

@@ -1,0 +1,185 @@
+"""Named state that Python and compiled code share through one pointer.
+
+A named tuple of arrays is copied, and each array's reference count touched, at every compiled
+call. A `Struct` is passed as an address, can travel through a function pointer, and lets Python
+swap an array for a larger one while compiled code is running.
+"""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, dataclass_transform, get_args, get_origin
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, models, register_model
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The element type and rank of a struct's C-contiguous array."""
+
+    dtype: Any
+    ndim: int = 1
+
+
+Floats = Annotated[np.ndarray, Layout(np.float64)]
+Floats2 = Annotated[np.ndarray, Layout(np.float64, 2)]
+Floats3 = Annotated[np.ndarray, Layout(np.float64, 3)]
+Ints = Annotated[np.ndarray, Layout(np.int64)]
+Ints2 = Annotated[np.ndarray, Layout(np.int64, 2)]
+Ints3 = Annotated[np.ndarray, Layout(np.int64, 3)]
+Int32s = Annotated[np.ndarray, Layout(np.int32)]
+Flags = Annotated[np.ndarray, Layout(np.bool_)]
+Words = Annotated[np.ndarray, Layout(np.uint64)]
+Words2 = Annotated[np.ndarray, Layout(np.uint64, 2)]
+Callback = Annotated[Callable[[], object], "for call_python"]
+
+_WORD = ir.IntType(64)
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+
+
+class StructType(types.Type):
+    """Numba's view of a `Struct` class: each field's word offset and type."""
+
+    def __init__(self, name: str, fields: dict[str, tuple[int, types.Type]]) -> None:
+        self.fields = fields
+        super().__init__(name)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self.name, tuple(self.fields.items())
+
+
+@dataclass_transform(kw_only_default=True)
+class Struct:
+    """Declare fields as in a dataclass: int, float, bool, an array type above, or another struct.
+
+    Compiled code reads and assigns them as attributes. A field left out is zero or empty, and is
+    declared with the default `Struct.UNSET`. Arrays are shared, never copied.
+    """
+
+    UNSET: ClassVar[Any] = None
+    numba_type: ClassVar[StructType]
+    _size: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        fields: dict[str, tuple[int, types.Type]] = {}
+        cls._size = 0
+        for name, annotation in cls.__annotations__.items():
+            kind, accessor = _field(name, annotation, cls._size)
+            fields[name] = (cls._size, kind)
+            setattr(cls, name, accessor)
+            cls._size += 1 + getattr(kind, "ndim", 0)
+        cls.numba_type = StructType(f"{cls.__module__}.{cls.__name__}", fields)
+
+    def __init__(self, **values: Any) -> None:
+        words = (ctypes.c_int64 * self._size)()
+        self._ints = memoryview(words).cast("B").cast("q")
+        self._floats = memoryview(words).cast("B").cast("d")
+        self._held: dict[str, Any] = {}
+        self.address = ctypes.addressof(words)
+        for name, value in values.items():
+            if name not in self.numba_type.fields:
+                raise TypeError(f"{type(self).__name__} has no field {name}")
+            setattr(self, name, value)
+
+
+def _field(name: str, annotation: Any, offset: int) -> tuple[types.Type, property]:
+    """A field's Numba type, and the property through which Python reaches it."""
+    if annotation in (int, float, bool):
+        return _SCALARS[annotation], _scalar(annotation, offset)
+    if get_origin(annotation) is not Annotated:
+        return annotation.numba_type, _reference(name, offset, lambda struct: (struct.address,))
+    layout = get_args(annotation)[1]
+    if not isinstance(layout, Layout):
+        return types.int64, _reference(name, offset, lambda callback: (id(callback),))
+    dtype = np.dtype(layout.dtype)
+
+    def describe(array: np.ndarray) -> tuple[int, ...]:
+        if array.dtype != dtype or array.ndim != layout.ndim or not array.flags.c_contiguous:
+            raise TypeError(f"{name} must be a contiguous {layout.ndim}-D array of {dtype}")
+        return array.ctypes.data, *array.shape
+
+    kind = types.Array(numba.from_dtype(dtype), layout.ndim, "C")
+    return kind, _reference(name, offset, describe)
+
+
+def _scalar(kind: type, offset: int) -> property:
+    def read(struct: Struct) -> Any:
+        return kind((struct._floats if kind is float else struct._ints)[offset])
+
+    def write(struct: Struct, value: Any) -> None:
+        (struct._floats if kind is float else struct._ints)[offset] = value
+
+    return property(read, write)
+
+
+def _reference(name: str, offset: int, describe: Callable[[Any], tuple[int, ...]]) -> property:
+    def write(struct: Struct, value: Any) -> None:
+        for index, word in enumerate(describe(value), offset):
+            struct._ints[index] = word
+        struct._held[name] = value
+
+    return property(lambda struct: struct._held[name], write)
+
+
+@register_model(StructType)
+class _StructModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: StructType) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@infer_getattr
+class _StructAttributes(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> types.Type | None:
+        return struct.fields[name][1] if name in struct.fields else None
+
+
+def _slot(builder: Any, struct: Any, offset: int, stored: ir.Type) -> Any:
+    return builder.bitcast(builder.gep(struct, [_WORD(offset)], inbounds=True), stored.as_pointer())
+
+
+def array_over(context: Any, builder: Any, kind: types.Array, data: Any, shape: list[Any]) -> Any:
+    """Emit a C-contiguous array over memory that somebody else owns."""
+    array = context.make_array(kind)(context, builder)
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for extent in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], extent))
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+@lower_getattr_generic(StructType)
+def _load(context: Any, builder: Any, struct_type: StructType, struct: Any, name: str) -> Any:
+    offset, kind = struct_type.fields[name]
+    if isinstance(kind, types.Array):
+        pointer = context.get_data_type(kind.dtype).as_pointer()
+        data = builder.load(_slot(builder, struct, offset, pointer))
+        extents = [_slot(builder, struct, offset + 1 + axis, _WORD) for axis in range(kind.ndim)]
+        return array_over(context, builder, kind, data, [builder.load(e) for e in extents])
+    if kind == types.boolean:
+        return cgutils.is_not_null(builder, builder.load(_slot(builder, struct, offset, _WORD)))
+    return builder.load(_slot(builder, struct, offset, context.get_value_type(kind)))
+
+
+@lower_setattr_generic(StructType)
+def _store(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    struct, value = arguments
+    offset, kind = signature.args[0].fields[name]
+    words = [context.cast(builder, value, signature.args[1], kind)]
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, words[0])
+        words = [array.data, *cgutils.unpack_tuple(builder, array.shape)]
+    elif kind == types.boolean:
+        words = [builder.zext(words[0], _WORD)]
+    for index, word in enumerate(words, offset):
+        builder.store(word, _slot(builder, struct, index, word.type))

@@ -1,0 +1,122 @@
+"""Elementary functions that vectorise and give the same bits on every CPU.
+
+A platform's libm picks its code by CPU, so its last bit varies. These use only operations that
+IEEE 754 rounds exactly: add, multiply, divide, square root and fused multiply-add.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from simopt.compiled import inlined, jitted
+
+# A Chebyshev fit of sin(pi r) / r, in powers of r squared, for |r| <= 1/2.
+_SIN = (
+    3.141592653589793,
+    -5.167712780049969,
+    2.5501640398773007,
+    -0.5992645293189447,
+    0.0821458865731029,
+    -0.007370430505916944,
+    0.0004662998161898394,
+    -2.1903497074626018e-05,
+    7.697826768224191e-07,
+)
+_EXP = tuple(1 / math.factorial(power) for power in range(13, 0, -1))
+_LOG = tuple(2 / (2 * power + 1) for power in range(10, -1, -1))
+_LN2 = 0.6931471805599453
+_LN2_REST = 2.3190468138462996e-17
+
+
+@intrinsic
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    return types.float64(*[types.float64] * 3), lambda _, builder, __, values: builder.fma(*values)
+
+
+@intrinsic
+def _from_bits(_: Any, bits: Any) -> Any:
+    return types.float64(bits), lambda _, builder, __, v: builder.bitcast(v[0], ir.DoubleType())
+
+
+@intrinsic
+def _to_bits(_: Any, number: Any) -> Any:
+    return types.int64(number), lambda _, builder, __, v: builder.bitcast(v[0], ir.IntType(64))
+
+
+fma: Any = _fma
+from_bits: Any = _from_bits
+to_bits: Any = _to_bits
+
+
+@inlined
+def clip(x: float, low: float, high: float) -> float:
+    """`x` held to [low, high]; NaN becomes `low`."""
+    raised = x if x > low else low
+    return raised if raised < high else high
+
+
+@inlined
+def sinpi_squared(x: float) -> float:
+    """sin²(πx), which is (1 - cos 2πx) / 2 without the cancellation near 0."""
+    r = x - np.rint(x)
+    u = r * r
+    u2 = u * u
+    u4 = u2 * u2
+    # Estrin's form: its halves do not wait for each other.
+    lower = fma(fma(_SIN[3], u, _SIN[2]), u2, fma(_SIN[1], u, _SIN[0]))
+    upper = fma(fma(_SIN[7], u, _SIN[6]), u2, fma(_SIN[5], u, _SIN[4]))
+    sine = r * fma(fma(_SIN[8], u4, upper), u4, lower)
+    return sine * sine
+
+
+@inlined
+def sinpi(x: float) -> float:
+    """sin(πx)."""
+    turn = x - 2.0 * np.rint(0.5 * x)
+    return math.copysign(math.sqrt(sinpi_squared(turn)), turn)
+
+
+@inlined
+def cospi(x: float) -> float:
+    """cos(πx), to an absolute error of about 1e-15."""
+    return 1.0 - 2.0 * sinpi_squared(0.5 * x)
+
+
+@inlined
+def _small_expm1(r: float) -> float:
+    total = 0.0
+    for coefficient in _EXP:
+        total = fma(total, r, coefficient)
+    return total * r
+
+
+@jitted
+def exp(x: float) -> float:
+    """e to the `x`; 0 below -708 and infinity above 709."""
+    if not -708.0 <= x <= 709.0:
+        return 0.0 if x < 0.0 else x * math.inf
+    twos = np.rint(x / _LN2)
+    rest = fma(-twos, _LN2_REST, fma(-twos, _LN2, x))
+    return (1.0 + _small_expm1(rest)) * from_bits((int(twos) + 1023) << 52)
+
+
+@jitted
+def expm1(x: float) -> float:
+    """exp(x) - 1, keeping its digits near 0."""
+    return _small_expm1(x) if abs(x) < 0.35 else exp(x) - 1.0
+
+
+@inlined
+def log(x: float) -> float:
+    """The natural logarithm of a positive, finite number that is not subnormal."""
+    twos = (to_bits(x * math.sqrt(2.0)) >> 52) - 1023
+    mantissa = from_bits(to_bits(x) - (twos << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    total = 0.0
+    for coefficient in _LOG:
+        total = fma(total, s * s, coefficient)
+    return fma(twos, _LN2, total * s)
