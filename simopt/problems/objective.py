@@ -1,0 +1,92 @@
+"""The one calling convention for objectives, built in or the user's."""
+
+import math
+
+from simopt.compiled import (
+    Floats,
+    Floats2,
+    Struct,
+    call_address,
+    column_of,
+    inlined,
+    jitted,
+    signal_raised,
+)
+
+WHOLE = -1
+
+
+class Objective(Struct):
+    """A function to minimise, and the call that is under way.
+
+    `function` is the address of an entry `(objective, parameters)` that fills `values[k]` from the
+    column `points[:, k]`. With `owner` a node's id it gives that node's own loss, if nodes have
+    their own. `gradient` is 0, or an entry `(objective, parameters)` that fills `values` with the
+    gradient at the one column of `points`. `parameters` is the address of their own struct.
+    """
+
+    function: int
+    parameters: int
+    low: Floats
+    high: Floats
+    sign: float
+    scratch: Floats
+    gradient: int = 0
+    points: Floats2 = Struct.UNSET
+    values: Floats = Struct.UNSET
+    owner: int = WHOLE
+    evaluations: int = 0
+    invalid: int = 0
+    failed: bool = False
+
+
+@jitted
+def evaluate_for(objective: Objective, owner: int, points: Floats2, values: Floats) -> None:
+    """Fill `values` for the columns of `points`, with `owner`'s own loss, and count them.
+
+    NaN and infinities come back as +infinity. So does everything once `objective.failed` is set,
+    by an exception or Ctrl-C: a long loop should then give up.
+    """
+    count = points.shape[1]
+    objective.failed = objective.failed or signal_raised()
+    if not objective.failed:
+        objective.points, objective.values, objective.owner = points, values[:count], owner
+        call_address(objective.function, (objective, objective.parameters))
+    objective.evaluations += count
+    for k in range(count):
+        if math.isfinite(values[k]) and not objective.failed:
+            values[k] *= objective.sign
+        else:
+            values[k] = math.inf
+            objective.invalid += 1
+
+
+@inlined
+def evaluate(objective: Objective, points: Floats2, values: Floats) -> None:
+    """As `evaluate_for`, with the whole objective."""
+    evaluate_for(objective, WHOLE, points, values)
+
+
+@inlined
+def evaluate_point(objective: Objective, x: Floats) -> float:
+    """The whole objective at one point."""
+    evaluate_for(objective, WHOLE, column_of(x), objective.scratch)
+    return objective.scratch[0]
+
+
+@jitted
+def observe_point(objective: Objective, x: Floats) -> float:
+    """The whole objective at one point, for the observer: no evaluation is counted."""
+    evaluations = objective.evaluations
+    value = evaluate_point(objective, x)
+    objective.evaluations = evaluations
+    return value
+
+
+@inlined
+def inside(objective: Objective, x: Floats) -> bool:
+    """Whether `x` lies in the box; NaN does not."""
+    outside = 0
+    for d in range(x.shape[0]):
+        outside += not objective.low[d] <= x[d] <= objective.high[d]
+    return outside == 0

@@ -1,0 +1,237 @@
+"""The user's own objective: a Python function of one point, a vectorised one, or a Numba one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted
+from pydantic import Field
+
+from simopt.compiled import (
+    Callback,
+    Entry,
+    Floats,
+    Floats2,
+    Struct,
+    call_python,
+    entry,
+    jitted,
+    signal_raised,
+)
+from simopt.errors import InputError
+from simopt.problems.objective import WHOLE, Objective
+from simopt.problems.problem import BoxKeys, Family, Instance, Problem, box
+from simopt.streams import Streams
+from simopt.usercode import function_name, load_function, require_arguments
+
+
+class UserKeys(BoxKeys):
+    function: Any = Field(description='a function, or "file.py:name"')
+    vectorized: bool = Field(False, description="it takes one row a point, and returns a vector")
+    local: bool = Field(False, description="it is cost(x, node); the objective is the mean")
+    shift: bool = Field(False, description="a user's function is never shifted")
+
+
+class UserFamily(Family):
+    keys = UserKeys
+    summary = "Your own objective."
+
+    def prepare(self, name: str, keys: UserKeys, folder: Path) -> Problem:
+        function = load_function(keys.function, folder, "problem.function")
+        arguments = ("x", "node") if keys.local else ("x",)
+        require_arguments(function, arguments, {}, "problem.function")
+        if keys.bounds is None:
+            raise InputError("problem.bounds: missing; a function needs them, such as [-5, 5]")
+        if keys.shift:
+            raise InputError("problem.shift: your own function is never shifted; leave this out")
+        low, high = box(keys.bounds, keys.dim, None)
+        return UserProblem(
+            name=function_name(function),
+            low=low,
+            high=high,
+            keys=keys,
+            maximize=keys.maximize,
+            local=keys.local,
+            function=function,
+            vectorized=keys.vectorized,
+        )
+
+
+class Batch(Struct):
+    """Points on their way to Python, one a row, and their values on the way back."""
+
+    rows: Floats2
+    values: Floats
+    grow: Callback
+    compute: Callback
+    nodes: int
+    count: int = 0
+
+
+@jitted
+def _ask_python(objective: Objective, batch: Batch) -> None:
+    points = objective.points
+    batch.count = points.shape[1]
+    if batch.count > batch.rows.shape[0] and not call_python(batch.grow):
+        objective.failed = True
+        return
+    rows = batch.rows
+    for k in range(batch.count):
+        for d in range(points.shape[0]):
+            rows[k, d] = points[d, k]
+    objective.failed = not call_python(batch.compute)
+    for k in range(batch.count):
+        objective.values[k] = batch.values[k]
+
+
+@entry
+def python_objective(objective: Objective, batch: Batch) -> None:
+    _ask_python(objective, batch)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UserProblem(Problem):
+    function: Callable[..., Any]
+    vectorized: bool = False
+
+    @property
+    def knows_optimum(self) -> bool:
+        return self.keys.optimum is not None
+
+    def kernels(self) -> tuple[Entry, ...]:
+        return (python_objective,)
+
+    def describe(self) -> dict[str, Any]:
+        described = super().describe()
+        described["function"] = described.pop("name")
+        return described | {"vectorized": self.vectorized, "local": self.local}
+
+    def instantiate(self, streams: Streams, nodes: int) -> Instance:
+        caller = PythonCaller(self.function, self.dim, nodes, self.vectorized, self.local)
+        wrapper = None
+        if is_jitted(self.function) and not self.vectorized:
+            wrapper = _numba_wrapper(self.function, self.local)
+        instance = self._instance((wrapper or python_objective).address, caller.batch)
+        caller.objective = instance.objective
+        return instance
+
+
+class PythonCaller:
+    """Calls a Python function for compiled code, always on a copy of the points."""
+
+    objective: Objective
+
+    def __init__(
+        self, function: Callable[..., Any], dim: int, nodes: int, vectorized: bool, local: bool
+    ) -> None:
+        self._function, self._nodes, self._local = function, nodes, local
+        self._fill = self._fill_at_once if vectorized else self._fill_one_by_one
+        self._rows, self._values = np.zeros((1, dim)), np.zeros(1)
+        self.batch = Batch(
+            rows=self._rows,
+            values=self._values,
+            grow=self._grow,
+            compute=self._compute_local if local else self._fill,
+            nodes=nodes,
+        )
+
+    def _grow(self) -> None:
+        self.batch.rows = self._rows = np.zeros((self.batch.count, self._rows.shape[1]))
+        self.batch.values = self._values = np.zeros(self.batch.count)
+
+    def _compute_local(self) -> None:
+        if self.objective.owner != WHOLE:
+            self._fill(self.objective.owner)
+            return
+        total = np.zeros_like(self._values)
+        for node in range(self._nodes):
+            self._fill(node)
+            with np.errstate(all="ignore"):
+                total += self._values
+        self._values[:] = total / self._nodes
+
+    def _fill_one_by_one(self, *node: int) -> None:
+        function, rows, values = self._function, self._rows, self._values
+        for k in range(self.batch.count):
+            try:
+                value = function(rows[k].copy(), *node)
+            except Exception as error:
+                error.add_note(f"{function_name(function)}() raised this at x = {rows[k].tolist()}")
+                raise
+            values[k] = value if isinstance(value, float) else self._checked(value, None)
+
+    def _fill_at_once(self, *node: int) -> None:
+        points = self._rows[: self.batch.count]
+        try:
+            values = self._function(points.copy(), *node)
+        except Exception as error:
+            error.add_note(
+                f"{function_name(self._function)}() raised this on {len(points)} points, "
+                f"the first x = {points[0].tolist()}"
+            )
+            raise
+        self._values[: len(points)] = self._checked(values, len(points))
+
+    def _checked(self, returned: object, count: int | None) -> np.ndarray:
+        """What the function returned, if it is one real number (or `count` of them)."""
+        name = function_name(self._function)
+        try:
+            values = np.asarray(returned)
+            if values.dtype.kind == "O":
+                values = np.array([float(value) for value in values.flat]).reshape(values.shape)
+            if values.dtype.kind not in "biuf":
+                raise TypeError
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name}() returned {returned!r:.60}, not a real number") from None
+        if count is None and values.size == 1:
+            return values.reshape(())
+        if count is None:
+            raise InputError(
+                f"{name}() returned shape {values.shape} for one point; it must return one number"
+            )
+        if values.shape != (count,):
+            raise InputError(
+                f"{name}() returned shape {values.shape} for {count} points; "
+                f"with vectorized = true it must return shape ({count},)"
+            )
+        return values
+
+
+@lru_cache(maxsize=64)
+def _numba_wrapper(function: Any, local: bool) -> Any:
+    """A C function that calls a Numba objective without Python, or None if types forbid it."""
+    loss = function if local else numba.njit(lambda x, node: function(x))
+
+    @numba.njit
+    def fill(objective: Objective, batch: Batch) -> None:
+        points, row = objective.points, batch.rows[0]
+        first, count = 0, batch.nodes if local else 1
+        if local and objective.owner != WHOLE:
+            first, count = objective.owner, 1
+        for k in range(points.shape[1]):
+            if signal_raised():
+                objective.failed = True
+                return
+            total = 0.0
+            for node in range(first, first + count):
+                for d in range(points.shape[0]):
+                    row[d] = points[d, k]
+                total += loss(row, node)
+            objective.values[k] = total / count
+
+    def guarded(objective: Objective, batch: Batch) -> None:
+        try:
+            fill(objective, batch)
+        except Exception:
+            # Compiled code cannot carry an exception out; the same call from Python raises it.
+            _ask_python(objective, batch)
+
+    try:
+        return numba.cfunc(numba.void(Objective.numba_type, Batch.numba_type))(guarded)
+    except (NumbaError, TypeError):
+        return None
