@@ -1,0 +1,1 @@
+"""Processes, mailboxes, links, faults and the recorder. Nothing here knows any method."""

@@ -1,0 +1,87 @@
+"""All that a built-in method's kernel can see: its own node, and what was delivered to it."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from simopt.compiled import Entry, Floats, Floats2, Layout, Struct, Words, copy, inlined
+from simopt.problems.objective import Objective
+
+LETTER = np.dtype(
+    [("slot", "i4"), ("sender", "i4"), ("link", "i4"), ("fresh", "?"), ("used", "?")], align=True
+)
+Letters = Annotated[np.ndarray, Layout(LETTER)]
+
+
+class Node(Struct):
+    """One node during one step.
+
+    `starting` is set in step 0, and in the first step after a restart afresh: the kernel must then
+    set up all of this node's state, and send. There is no mail in such a step. `round` counts steps
+    from 0, `degree` the node's out-links, and `letters[k]`, for k below `mail`, has a `sender` and
+    says whether it is `fresh`, that is, new in this step. `outbox` is for the next message.
+    """
+
+    objective: Objective
+    id: int = 0
+    round: int = 0
+    starting: bool = False
+    degree: int = 0
+    rng: Words = Struct.UNSET
+    mail: int = 0
+    letters: Letters = Struct.UNSET
+    payloads: Floats2 = Struct.UNSET
+    outbox: Floats = Struct.UNSET
+    sending: bool = False
+    value: float = 0.0
+    point: Floats = Struct.UNSET
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A built-in method, ready for one run.
+
+    `step` is an entry `(node, state)`. A message holds `width` numbers, and takes `size` bytes
+    (by default 8 a number). A method that `remembers` is shown, in the order of their ids, the newest
+    message of every neighbour it has heard from; any other is shown each message once.
+    """
+
+    step: Entry
+    state: Struct
+    width: int
+    remembers: bool = False
+    size: int | None = None
+
+
+@inlined
+def payload(node: Node, k: int) -> Floats:
+    """The numbers in letter `k`. Other receivers share them: never write to them."""
+    return node.payloads[node.letters[k].slot]
+
+
+@inlined
+def use(node: Node, k: int) -> None:
+    """Say that letter `k` changed this node's state. A message counts as useful once."""
+    node.letters[k].used = True
+
+
+@inlined
+def send(node: Node) -> None:
+    """Send `outbox`, which the kernel must fill whole, when this step finishes."""
+    node.sending = True
+
+
+@inlined
+def send_point(node: Node, value: float, x: Floats) -> None:
+    """Send the usual message: a value at index 0, then its point."""
+    node.outbox[0] = value
+    copy(node.outbox[1:], x)
+    send(node)
+
+
+@inlined
+def answer(node: Node, value: float, x: Floats) -> None:
+    """Tell the observer which point this node stands by, and its value. Every step must."""
+    node.value = value
+    copy(node.point, x)

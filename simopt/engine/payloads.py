@@ -1,0 +1,66 @@
+"""Payloads of a user's messages: their size, and the copy that each receiver gets."""
+
+import copy
+from collections.abc import Callable
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from simopt.errors import InputError
+
+_NUMBERS = frozenset({int, float, bool, np.float64, np.int64, np.bool_})
+_IMMUTABLE = _NUMBERS | {str, bytes, type(None)}
+
+
+class Message:
+    """What `node.receive()` lists: `sender`, `sent_at` in seconds, and a copy of `payload`."""
+
+    __slots__ = ("payload", "sender", "sent_at")
+
+    def __init__(self, sender: int, sent_at: float, payload: Any) -> None:
+        self.sender, self.sent_at, self.payload = sender, sent_at, payload
+
+    def __repr__(self) -> str:
+        return f"Message(sender={self.sender}, sent_at={self.sent_at}, payload={self.payload!r})"
+
+
+def freeze(payload: Any) -> Callable[[], Any]:
+    """A function that returns a fresh copy of `payload` as it is now.
+
+    Numbers, arrays and flat tuples of them avoid `deepcopy`, which costs ten messages.
+    """
+    kind = type(payload)
+    if kind in _IMMUTABLE:
+        return lambda: payload
+    if kind is np.ndarray and not payload.dtype.hasobject:
+        return payload.copy().copy
+    if kind is tuple and len(payload) == 2:
+        first, second = freeze(payload[0]), freeze(payload[1])
+        return lambda: (first(), second())
+    if kind is tuple and len(payload) < 8:
+        parts = [freeze(part) for part in payload]
+        return lambda: tuple([part() for part in parts])
+    snapshot = copy.deepcopy(payload)
+    return lambda: copy.deepcopy(snapshot)
+
+
+def size_of(payload: Any) -> int:
+    """Bytes: 8 a number, and text as UTF-8."""
+    if type(payload) in _NUMBERS:
+        return 8
+    if isinstance(payload, np.ndarray):
+        return 8 * payload.size
+    if isinstance(payload, tuple | list | set | frozenset):
+        return sum(map(size_of, payload))
+    if isinstance(payload, dict):
+        return size_of(list(payload.values())) + size_of([k for k in payload if type(k) is not str])
+    if isinstance(payload, str | bytes | bytearray):
+        return len(payload.encode() if isinstance(payload, str) else payload)
+    if payload is None or isinstance(payload, Number | np.generic):
+        return 0 if payload is None else 8
+    if hasattr(payload, "__dict__") and not callable(payload):
+        return size_of(vars(payload))
+    raise InputError(
+        f"send(): cannot tell the size of a {type(payload).__name__}; give size= in bytes"
+    )
