@@ -1,0 +1,17 @@
+"""The built-in methods, one file each."""
+
+import importlib
+
+from simopt.algorithms.method import Method
+
+__all__ = ["METHODS", "Method", "method_class"]
+
+# As "module:class", so that a run imports only the method it uses.
+METHODS = {
+    "multiswarm": "multiswarm:Multiswarm",
+}
+
+
+def method_class(name: str) -> type[Method]:
+    module, _, member = METHODS[name].partition(":")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), member)

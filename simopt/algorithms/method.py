@@ -1,0 +1,90 @@
+"""What every built-in method declares."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, Field
+
+from simopt.compiled import Entry, inlined
+from simopt.engine.clock import NEVER
+from simopt.engine.cohort import SCHEDULES
+from simopt.engine.node import Kernel, Node
+from simopt.engine.settings import Stop
+from simopt.engine.world import World
+from simopt.errors import InputError
+from simopt.problems import Problem
+from simopt.settings import Table, canonical_name, one_of, parse_integer
+from simopt.topologies import NetworkPlan, Topology
+from simopt.units import parse_duration
+
+ON_NEWS = 0
+
+
+def _timeout(value: object) -> int:
+    return NEVER if canonical_name(value) == "never" else parse_duration(value)
+
+
+def send_rule(word: str) -> BeforeValidator:
+    """For `Annotated[str | int, send_rule("improvement")]`: that word, or a period in steps."""
+
+    def parse(value: object) -> str | int:
+        if canonical_name(value) == word:
+            return word
+        try:
+            period = parse_integer(value)
+        except InputError:
+            period = 0
+        if period < 1:
+            raise InputError(f'must be "{word}" or a number of steps from 1, not {value!r:.40}')
+        return period
+
+    return BeforeValidator(parse)
+
+
+def period_of(send: str | int) -> int:
+    """A checked send rule, as `sends_now` takes it."""
+    return send if isinstance(send, int) else ON_NEWS
+
+
+@inlined
+def sends_now(node: Node, period: int, news: bool) -> bool:
+    return node.starting or (news if period == ON_NEWS else node.round % period == 0)
+
+
+Schedule = Annotated[str, one_of(*SCHEDULES)]
+
+
+class Method(Table):
+    """A method's checked parameters. The first line of a subclass's docstring is its summary."""
+
+    default_topology: ClassVar[dict[str, Any]]
+    solves: ClassVar[tuple[str, ...]] = ("real-valued",)
+    uses_local_losses: ClassVar[bool] = False
+
+    schedule: Schedule = Field("async", description='"async", "sync" or "turns"')
+    timeout: Annotated[int, BeforeValidator(_timeout)] | None = Field(
+        None, description='the longest wait under "sync", or "never"'
+    )
+
+    def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
+        """Refuse a pairing that cannot work, with the reason."""
+
+    def wire(self, topology: Topology) -> Topology:
+        """The links that this method's messages take, if they are more than the topology's."""
+        return topology
+
+    @abstractmethod
+    def members(self, nodes: int) -> int:
+        """How many starting points the whole population takes."""
+
+    def numbers_held(self, nodes: int, dim: int) -> int:
+        """About how many numbers its state takes, for refusing a run that cannot fit."""
+        return 5 * self.members(nodes) * dim
+
+    @abstractmethod
+    def kernels(self) -> tuple[Entry, ...]:
+        """The entries that a run will need compiled."""
+
+    @abstractmethod
+    def build(self, world: World) -> Kernel:
+        """The state of all nodes for one run. The kernel touches only its own node's part."""

@@ -1,0 +1,27 @@
+"""The validated description of a run, and building a simulation from it."""
+
+from simopt.scenario.catalogue import catalogue
+from simopt.scenario.loading import load
+from simopt.scenario.scenario import (
+    Scenario,
+    axes_of,
+    compile_kernels,
+    functions_of,
+    notes_of,
+    resolved,
+    simulate,
+    source_of,
+)
+
+__all__ = [
+    "Scenario",
+    "axes_of",
+    "catalogue",
+    "compile_kernels",
+    "functions_of",
+    "load",
+    "notes_of",
+    "resolved",
+    "simulate",
+    "source_of",
+]

@@ -1,0 +1,196 @@
+"""A scenario's tables, checked against each other and ready to run."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simopt import limits
+from simopt.algorithms import METHODS, Method, method_class
+from simopt.compiled import announcing_compiles
+from simopt.engine.fault_settings import Fault, LinkDown, parse_faults
+from simopt.engine.faults import absent_link
+from simopt.engine.kernel_processes import KernelProcesses
+from simopt.engine.links import typical_latency
+from simopt.engine.post import conclude
+from simopt.engine.script_processes import ScriptProcesses
+from simopt.engine.settings import Compute, Engine, Network, Stop
+from simopt.engine.simulation import run_to_stop
+from simopt.engine.world import Processes, World
+from simopt.errors import InputError, unknown
+from simopt.problems import Problem, prepare_problem
+from simopt.problems.user import UserProblem
+from simopt.result import Result
+from simopt.scenario.user_method import DEFAULT_TOPOLOGY, UserMethod, prepare_user_method
+from simopt.settings import pick, validate
+from simopt.streams import Streams
+from simopt.topologies import FILE_KEYS, NetworkPlan, plan_network
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    seed: int
+    problem: Problem
+    method_name: str | None
+    method: Method | UserMethod
+    plan: NetworkPlan
+    network: Network
+    compute: Compute
+    faults: tuple[Fault, ...]
+    stop: Stop
+    per_node: bool
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = self.problem.notes + self.plan.notes
+        if (
+            self.problem.local
+            and isinstance(self.method, Method)
+            and not self.method.uses_local_losses
+        ):
+            notes += (
+                f"{self.method_name} evaluates the whole objective at every node, not the node's own loss.",
+            )
+        return notes
+
+    def functions(self) -> list[Callable[..., Any]]:
+        objective = [self.problem.function] if isinstance(self.problem, UserProblem) else []
+        return objective + (self.method.functions() if isinstance(self.method, UserMethod) else [])
+
+    def describe(self) -> dict[str, Any]:
+        """Every setting, with defaults filled in and durations in nanoseconds."""
+        if isinstance(self.method, UserMethod):
+            algorithm = self.method.describe()
+        else:
+            algorithm = {"name": self.method_name, **self.method.model_dump(mode="json")}
+        return {
+            "seed": self.seed,
+            "problem": self.problem.describe(),
+            "algorithm": algorithm,
+            "topology": self.plan.describe(),
+            "network": self.network.model_dump(mode="json", exclude_none=True),
+            "compute": self.compute.model_dump(mode="json"),
+            "faults": [fault.model_dump(mode="json") for fault in self.faults],
+            "stop": self.stop.model_dump() | {"rounds": self.stop.round_limit},
+            "engine": {"processes": "per-node" if self.per_node else "auto"},
+        }
+
+    def compile(self, on_compile: Callable[[], None] | None) -> None:
+        if isinstance(self.method, UserMethod):
+            kernels = ScriptProcesses.kernels(bool(self.faults))
+        else:
+            kernels = self.method.kernels() + KernelProcesses.kernels(
+                self.per_node, bool(self.faults)
+            )
+        with announcing_compiles(on_compile):
+            for kernel in (*self.problem.kernels(), *kernels, conclude):
+                kernel.address  # noqa: B018
+
+    def simulate(self, repeat: int, timeline: Path | None) -> Result:
+        self.compile(None)
+        began, streams = time.perf_counter(), Streams(self.seed, repeat)
+        topology = self.plan.build(streams.generator("topology"))
+        notes = [*self.notes, *topology.notes]
+        if absent := absent_link(self.faults, topology):
+            notes.append(f"{absent} in some repeats.")
+        world = World(
+            problem=self.problem,
+            instance=self.problem.instantiate(streams, topology.nodes),
+            topology=self.method.wire(topology) if isinstance(self.method, Method) else topology,
+            network=self.network,
+            compute=self.compute,
+            faults=self.faults,
+            stop=self.stop,
+            streams=streams,
+            timeline=timeline,
+        )
+        return run_to_stop(self._processes(world), notes, began)
+
+    def _processes(self, world: World) -> Processes:
+        method = self.method
+        if isinstance(method, UserMethod):
+            return ScriptProcesses(world, method.function, method.parameters)
+        return KernelProcesses(
+            world, method.build(world), method.schedule, method.timeout, self.per_node
+        )
+
+
+def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
+    """Check all tables, and read the files that they name under `folder`."""
+    if not tables.get("problem"):
+        raise InputError('problem: missing; give at least its name, such as name = "sphere"')
+    problem = prepare_problem(tables["problem"], folder)
+    name, method = _method(tables.get("algorithm", {}), folder)
+    stop = validate(Stop, tables.get("stop", {}), "stop")
+    network, file_keys = _network(tables.get("network", {}))
+    plan = plan_network(
+        tables.get("topology", {}),
+        file_keys,
+        default=method.default_topology if isinstance(method, Method) else DEFAULT_TOPOLOGY,
+        folder=folder,
+        rounds=stop.round_limit,
+        latency=typical_latency(network.latency),
+        bandwidth=network.bandwidth,
+    )
+    blueprint = Blueprint(
+        seed=seed,
+        problem=problem,
+        method_name=name,
+        method=method,
+        plan=plan,
+        network=network,
+        compute=validate(Compute, tables.get("compute", {}), "compute"),
+        faults=parse_faults(tables.get("faults", []), plan.nodes, plan.labels),
+        stop=stop,
+        per_node=validate(Engine, tables.get("engine", {}), "engine").processes == "per-node",
+    )
+    _check_together(blueprint)
+    return blueprint
+
+
+def _method(table: Mapping[str, Any], folder: Path) -> tuple[str | None, Method | UserMethod]:
+    if table.get("function") is not None:
+        return None, prepare_user_method(table, folder)
+    name = pick(table.get("name", "multiswarm"), METHODS, "algorithm.name")
+    parameters = {key: value for key, value in table.items() if key != "name"}
+    return name, validate(method_class(name), parameters, "algorithm")
+
+
+def _network(table: Mapping[str, Any]) -> tuple[Network, dict[str, Any]]:
+    """The keys about links, checked, and those about files, for the topology to check."""
+    known = FILE_KEYS | set(Network.model_fields)
+    for key in table:
+        if key not in known:
+            raise InputError(f"network.{key}: {unknown(key, known)}")
+    links = {key: value for key, value in table.items() if key not in FILE_KEYS}
+    return validate(Network, links, "network"), {k: v for k, v in table.items() if k in FILE_KEYS}
+
+
+def _check_together(blueprint: Blueprint) -> None:
+    problem, method, plan = blueprint.problem, blueprint.method, blueprint.plan
+    if blueprint.stop.error is not None and not problem.knows_optimum:
+        raise InputError(
+            "stop.error: the optimum is unknown; give problem.optimum, or use stop.value"
+        )
+    problem.check(plan.nodes)
+    blueprint.compute.check(plan.nodes)
+    members, numbers = plan.nodes, 6 * plan.nodes * problem.dim
+    if isinstance(method, Method):
+        kind = "binary" if problem.binary else "real-valued"
+        if kind not in method.solves:
+            raise InputError(
+                f"algorithm.name: {blueprint.method_name} works on {method.solves[0]} problems, "
+                f"and {problem.name} is {kind}"
+            )
+        method.check(problem, plan, blueprint.stop)
+        members = method.members(plan.nodes)
+        numbers += method.numbers_held(plan.nodes, problem.dim) + 8 * members
+    where = f"algorithm: {members:,} members of {problem.dim:,} dimensions"
+    limits.refuse_past(limits.STATE_BYTES / 2**20, numbers * 8 / 2**20, where, "MiB of state")
+    if (given := problem.starts_given) > members:
+        raise InputError(f"problem.start: {given} points for a population of {members}")
+    if not plan.random and any(isinstance(fault, LinkDown) for fault in blueprint.faults):
+        topology = plan.build(Streams(blueprint.seed, 0).generator("topology"))
+        if absent := absent_link(blueprint.faults, topology):
+            raise InputError(absent)
