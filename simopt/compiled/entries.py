@@ -1,21 +1,15 @@
-"""Compiled functions, and the disk cache that keeps them.
+"""Compiled functions.
 
 Nothing here uses fastmath, and nothing allocates: without reference counts an array view costs
 nothing, and every buffer is made once, in Python.
 """
 
 import ctypes
-import hashlib
 import inspect
-import os
-import re
-import tempfile
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from typing import Any, TypeVar, get_args
 
 import numba
@@ -23,15 +17,14 @@ import numpy as np
 from numba.core import event, types
 from numba.extending import register_jitable
 
+from simopt.compiled.cache import cached_under
+
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
-_PACKAGE_PARENT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (simopt[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_int64, None: None}
 _NUMBA_TYPES = {int: types.int64, float: types.float64, bool: types.int64, None: types.void}
 _on_compile: ContextVar[Callable[[], None] | None] = ContextVar("on_compile", default=None)
-_compiling = threading.RLock()
 
 
 def jitted(function: F) -> F:
@@ -66,8 +59,8 @@ class Entry:
     def address(self) -> int:
         arguments = [_NUMBA_TYPES.get(kind) or kind.numba_type for kind in self._arguments]
         signature = _NUMBA_TYPES[self._returns](*arguments)
-        with _cached_under(self._function), event.install_listener("numba:compile", _Announcer()):
-            self._code = numba.cfunc(signature, cache=True, **_OPTIONS)(self._function)
+        with cached_under(self._function), event.install_listener("numba:compile", _Announcer()):
+            self._code: Any = numba.cfunc(signature, cache=True, **_OPTIONS)(self._function)
         return self._code.address
 
     @cached_property
@@ -108,57 +101,3 @@ def _find_entry(module: str, name: str) -> Entry:
     import importlib
 
     return getattr(importlib.import_module(module), name)
-
-
-@contextmanager
-def _cached_under(function: Callable[..., Any]) -> Iterator[None]:
-    """Point Numba's cache at a folder named for all the source that `function` can reach.
-
-    Numba itself notices a change only in the function's own file. The lock makes workers that
-    start together wait for one compile.
-    """
-    from filelock import FileLock
-
-    folder = _cache_root() / f"{function.__module__}-{_source_digest(function.__module__)}"
-    folder.mkdir(exist_ok=True)
-    with _compiling, FileLock(folder / f"{function.__name__}.lock"):
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-        try:
-            yield
-        finally:
-            numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
-
-
-@cache
-def _cache_root() -> Path:
-    from platformdirs import user_cache_path
-
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    root = Path(chosen) / "simopt" if chosen else user_cache_path("simopt", appauthor=False)
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="simopt-kernels-"))
-    return root
-
-
-@cache
-def _source_digest(module: str) -> str:
-    seen, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in seen:
-            seen.add(name)
-            for package, names in _IMPORT.findall(_source(name)):
-                members = (package + b"." + member for member in re.findall(rb"\w+", names))
-                waiting += [imported.decode() for imported in (package, *members)]
-    sources = (_source(name) for name in sorted(seen))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
-
-
-@cache
-def _source(module: str) -> bytes:
-    """A module's source; nothing for a name that is not a module."""
-    path = _PACKAGE_PARENT.joinpath(*module.split("."))
-    files = () if module == "simopt" else (path.with_suffix(".py"), path / "__init__.py")
-    return next((file.read_bytes() for file in files if file.is_file()), b"")

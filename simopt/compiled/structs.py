@@ -138,7 +138,7 @@ class _StructModel(models.PrimitiveModel):
 class _StructAttributes(AttributeTemplate):
     key = StructType
 
-    def generic_resolve(self, struct: StructType, name: str) -> types.Type | None:
+    def generic_resolve(self, struct: StructType, name: str) -> Any:  # type: ignore[override]
         return struct.fields[name][1] if name in struct.fields else None
 
 

@@ -1,5 +1,7 @@
 """Simulated time: integer nanoseconds on SimPy's clock, and the order of simultaneous events."""
 
+from typing import Any
+
 import simpy
 
 from simopt.limits import CLOCK_NS
@@ -16,6 +18,6 @@ NODE_PRIORITY = 2
 class Alarm(simpy.Event):
     """A timeout with a priority, for a moment rather than a delay."""
 
-    def __init__(self, env: simpy.Environment, at: int, priority: int, value: object = None):
+    def __init__(self, env: simpy.Environment, at: int, priority: int, value: Any = None) -> None:
         self.env, self.callbacks, self._ok, self._value = env, [], True, value
         env.schedule(self, priority, at - env.now)  # type: ignore[arg-type]

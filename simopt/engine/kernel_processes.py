@@ -37,7 +37,7 @@ class KernelProcesses(Processes):
         super().__init__(world, kernel.width, kernel.remembers or schedule == "sync")
         self._kernel, self._per_node = kernel, per_node
         self._cohort = self._new_cohort(schedule, timeout)
-        self._keys = memoryview(self._cohort.agenda.keys)
+        self._keys = self._cohort.agenda.keys.data
         self._processes: list[simpy.Process] = []
 
     @staticmethod

@@ -43,8 +43,8 @@ class Kernel:
     """A built-in method, ready for one run.
 
     `step` is an entry `(node, state)`. A message holds `width` numbers, and takes `size` bytes
-    (by default 8 a number). A method that `remembers` is shown, in the order of their ids, the newest
-    message of every neighbour it has heard from; any other is shown each message once.
+    (by default 8 a number). A method that `remembers` is shown, in the order of their ids, the
+    newest message of every neighbour it has heard from; any other is shown each message once.
     """
 
     step: Entry

@@ -14,12 +14,13 @@ class Runaway:
     def __init__(self, method: str, world: World) -> None:
         self._method, self._stop = method, world.stop
         self._limit = _ACTIONS + _ACTIONS_PER_LINK * (world.nodes + len(world.topology.targets))
-        self._instant = self._at_instant = self._actions = self._at_evaluation = 0
+        self._instant: float = 0
+        self._at_instant = self._actions = self._at_evaluation = 0
 
     def evaluated(self) -> None:
         self._at_evaluation = self._actions
 
-    def count(self, node: int, now: int, actions: int = 1) -> None:
+    def count(self, node: int, now: float, actions: int = 1) -> None:
         self._actions += actions
         if now != self._instant:
             self._instant, self._at_instant = now, self._actions

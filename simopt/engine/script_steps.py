@@ -20,8 +20,8 @@ class Script(Struct):
     """Every node of a run of a user's method.
 
     `next_arrival` is the time of a node's earliest unread message. A node that is waiting has in
-    `alarm` the time at which it would wake anyway, and any other NOT_WAITING; a send lists in `roused`
-    those whose alarm it moved. `points` and `answers` hold the best point that a node has
+    `alarm` the time at which it would wake anyway, and any other NOT_WAITING; a send lists in
+    `roused` those whose alarm it moved. `points` and `answers` hold the best point that a node has
     evaluated, or in a `local` problem its last, as it will stand when the step under way ends.
     """
 

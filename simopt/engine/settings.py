@@ -97,11 +97,11 @@ def _slowness(value: Any) -> float | list[float] | dict[int, float]:
 
 
 class Network(Table):
-    latency: Annotated[Latency, BeforeValidator(_latency_table)] = Field(0, validate_default=True)  # type: ignore[assignment]
+    latency: Annotated[Latency, BeforeValidator(_latency_table)] = Field(0, validate_default=True)
     bandwidth: Rate | None = None
     uplink: Rate | None = None
     queue: Whole | None = None
-    loss: Annotated[Loss, BeforeValidator(_loss_table)] = Field(0, validate_default=True)  # type: ignore[assignment]
+    loss: Annotated[Loss, BeforeValidator(_loss_table)] = Field(0, validate_default=True)
     fifo: bool = True
     message_size: Size | None = None
 

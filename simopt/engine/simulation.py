@@ -93,7 +93,7 @@ def _result(
         time=recorder.now / SECOND,
         rounds=recorder.rounds / world.nodes,
         useful=recorder.useful if processes.counts_useful else None,
-        **counts,  # type: ignore[arg-type]
+        **counts,
         fingerprint=digest.hexdigest()[:16],
         wall_seconds=time.perf_counter() - began,
         x=recorder.best_x,

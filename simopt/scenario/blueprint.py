@@ -49,9 +49,7 @@ class Blueprint:
             and isinstance(self.method, Method)
             and not self.method.uses_local_losses
         ):
-            notes += (
-                f"{self.method_name} evaluates the whole objective at every node, not the node's own loss.",
-            )
+            notes += (f"{self.method_name} evaluates the whole objective, not a node's own loss.",)
         return notes
 
     def functions(self) -> list[Callable[..., Any]]:

@@ -85,7 +85,7 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         rows = "".join(
-            f'<tr><th>{key}</th><td style="text-align:left">{html.escape(f"{value!r:.500}")}</td></tr>'
+            f"<tr><th>{key}</th><td>{html.escape(repr(value)[:500])}</td></tr>"
             for key, value in self._tables.items()
         )
         return f"<table>{rows}</table>"
