@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -44,7 +45,7 @@ class Cell:
 class RunSource(Protocol):
     """Where a study's runs are kept. Cells are given by their index."""
 
-    def rows(self, cell: int) -> list[dict[str, Any]]:
+    def rows(self, cell: int) -> Iterable[dict[str, Any]]:
         """The cell's runs under `RUN_FIELDS`, by repeat."""
 
     def samples(self, cell: int, repeat: int) -> np.ndarray | None:
@@ -98,7 +99,7 @@ class StudyData:
         return (*self.keys, *RUN_FIELDS)
 
     def records(self) -> Iterator[dict[str, Any]]:
-        """The rows of `runs` as plain dicts, one cell in memory at a time."""
+        """The rows of `runs` as plain dicts, one at a time."""
         for cell in self.cells:
             for row in self.source.rows(cell.index):
                 yield cell.values | row
@@ -115,6 +116,10 @@ class StudyData:
         """The rows of `runs` that belong to one cell."""
         frame, starts = self._table
         return frame.iloc[starts[cell.index] : starts[cell.index + 1]]
+
+    def cell_of(self, row: int) -> Cell:
+        """The cell that a row of `runs` belongs to."""
+        return self.cells[bisect_right(self._table[1], row) - 1]
 
     def samples(self, cell: Cell, repeat: int) -> np.ndarray:
         """One run's trace as rows under `TRACE_COLUMNS`. A failed run has no rows."""
@@ -168,7 +173,7 @@ class _Results:
             for runs in results
         ]
 
-    def rows(self, cell: int) -> list[dict[str, Any]]:
+    def rows(self, cell: int) -> Iterable[dict[str, Any]]:
         return [
             failed_row(repeat, run) if isinstance(run, str) else row_of(run) | {"failure": None}
             for repeat, run in self._runs[cell].items()

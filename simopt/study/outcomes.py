@@ -107,7 +107,7 @@ def outcomes_of(data: StudyData) -> list[Outcome]:
     names = ("repeat", "best", "error", "reached", "useful", *COSTS)
     outcomes = []
     for cell in data.cells:
-        rows = data.source.rows(cell.index)
+        rows = list(data.source.rows(cell.index))
         finished = [row for row in rows if row["failure"] is None]
         columns = {name: np.array([row[name] for row in finished], float) for name in names}
         outcomes.append(Outcome(cell, len(rows) - len(finished), columns))

@@ -1,0 +1,90 @@
+"""What a finished sweep shows at once: its overview, its failures and runs.csv."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from simopt.study.data import Cell, StudyData
+from simopt.units import SECOND, format_duration
+
+_MOST_FAILURES = 3
+_ROWS_AT_ONCE = 2000
+
+
+def overview(data: StudyData, most: int | None = None) -> list[list[str]]:
+    """A header, then a line for each cell, with its medians at the stop."""
+    lines = [_overview_of(data, cell) for cell in data.cells[:most]]
+    # A column is left out when no cell has anything to say in it.
+    names = [name for name in lines[0] if any(line[name] for line in lines)]
+    if "error" in names and all(line["error"] or not line["best"] for line in lines):
+        names.remove("best")
+    header = [*data.keys, *names]
+    return [header] + [
+        [*map(str, cell.values.values()), *(line[name] or "-" for name in names)]
+        for cell, line in zip(data.cells, lines, strict=False)
+    ]
+
+
+def failures_in(data: StudyData) -> list[str]:
+    """How many runs failed, and the first few reasons. Empty if none did."""
+    failed = total = 0
+    examples: dict[str, str] = {}
+    for cell in data.cells:
+        for row in data.source.rows(cell.index):
+            total += 1
+            if (reason := row["failure"]) is not None:
+                failed += 1
+                where = f"{cell.label}, " * bool(data.keys) + f"repeat {row['repeat']}"
+                if len(examples) < _MOST_FAILURES:
+                    # Notes after the semicolon give the point, which differs from run to run.
+                    examples.setdefault(reason.partition(";")[0], f"  {where}: {reason}")
+    return [f"{failed:,} of {total:,} runs failed:", *examples.values()] if failed else []
+
+
+def write_runs_csv(data: StudyData, folder: Path) -> Path:
+    import pandas as pd
+
+    from simopt.report.csvfile import write_csv_parts
+
+    def frames() -> Iterator[pd.DataFrame]:
+        records = data.records()
+        while rows := list(islice(records, _ROWS_AT_ONCE)):
+            yield pd.DataFrame(rows, columns=list(data.columns), dtype=object)
+
+    words = {
+        v for row in data.records() for v in row.values() if isinstance(v, str) and not v.isascii()
+    }
+    return write_csv_parts(frames(), folder / "runs.csv", "".join([*data.keys, *words]))
+
+
+def _overview_of(data: StudyData, cell: Cell) -> dict[str, str]:
+    figures: dict[str, list[Any]] = {
+        name: [] for name in ("error", "best", "time", "messages", "evaluations")
+    }
+    stops: Counter[str] = Counter()
+    reached = 0
+    for row in data.source.rows(cell.index):
+        stops[row["stopped_by"]] += 1
+        reached += row["reached"]
+        for name, values in figures.items():
+            if row[name] is not None and not math.isnan(row[name]):
+                values.append(row[name])
+    stop = cell.scenario["stop"]
+    has_target = stop.get("error") is not None or stop.get("value") is not None
+    return {
+        "runs": f"{stops.total():,}",
+        "failed": f"{stops['failed']:,}" if stops["failed"] else "",
+        "reached": f"{reached}/{stops.total()}" if has_target else "",
+        **{name: _figure(name, median(v)) if v else "" for name, v in figures.items()},
+        "stopped by": ", ".join(reason for reason, _ in stops.most_common()),
+    }
+
+
+def _figure(name: str, value: float) -> str:
+    if name == "time":
+        return format_duration(value * SECOND)
+    return {"error": "{:.3g}", "best": "{:.6g}"}.get(name, "{:,.0f}").format(value)

@@ -1,0 +1,133 @@
+"""The study that users hold."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from html import escape
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simopt.api.output import overview
+from simopt.errors import InputError
+from simopt.result import trace_frame
+from simopt.study.data import Cell, StudyData
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from simopt.study.statistics import Comparison
+
+_MOST_CELLS_SHOWN = 50
+
+
+class Study:
+    """The runs of a sweep, and what they say. `sweep` and `open_study` give you one."""
+
+    def __init__(self, data: StudyData) -> None:
+        self._data = data
+
+    @property
+    def name(self) -> str:
+        return self._data.name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or noticed along the way."""
+        return self._data.notes
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """One row a run, by cell and then by repeat: the swept keys, then the run's figures."""
+        return self._data.runs.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """One row a cell: final error, success rate, and expected cost to the target."""
+        from simopt.study.statistics import summary
+
+        return summary(self._data)
+
+    def compare(self, metric: str | None = None) -> Comparison:
+        """Test whether the cells differ in `metric`, overall and pair by pair."""
+        from simopt.study.statistics import compare
+
+        return compare(self._data, metric)
+
+    def plot(
+        self,
+        kind: str = "convergence",
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        ax: Axes | None = None,
+    ) -> Any:
+        """Draw a figure and give its Axes: an array of them, if it has panels and no `ax`."""
+        from simopt.report import plot
+
+        return plot(self._data, kind, x=x, y=y, ax=ax)
+
+    def trace(self, run: int) -> pd.DataFrame:
+        """The progress of the run whose index in `runs` is `run`. Its last row is the stop."""
+        return trace_frame(self._data.samples(*self._locate(run)))
+
+    def x(self, run: int) -> np.ndarray:
+        """The best point of the run whose index in `runs` is `run`."""
+        cell, repeat = self._locate(run)
+        point = self._data.source.point(cell.index, repeat)
+        if point is None:
+            raise InputError(f"run {run}: the study no longer holds it")
+        return point
+
+    def report(self, path: str | PathLike[str] | None = None) -> Path:
+        """Write a self-contained HTML report, by default report.html in the study's folder."""
+        from simopt.report import write_report
+
+        target = self._folder("path") / "report.html" if path is None else Path(path).expanduser()
+        return write_report(self._data, target)
+
+    def export(self, format: str, folder: str | PathLike[str] | None = None) -> list[Path]:
+        """Write "csv", "parquet", "latex" or "iohprofiler" files, by default beside the study."""
+        from simopt.report import export
+
+        target = self._folder("folder") if folder is None else Path(folder).expanduser()
+        return export(self._data, format, target)
+
+    def __repr__(self) -> str:
+        swept = f" over {', '.join(self._data.keys)}" if self._data.keys else ""
+        return f"<Study {self.name!r}: cells={len(self._data.cells)}{swept}, runs={len(self.runs)}>"
+
+    def _repr_html_(self) -> str:
+        header, *rows = overview(self._data, _MOST_CELLS_SHOWN)
+        lines = ["".join(f"<th>{escape(text)}</th>" for text in header)]
+        lines += ["".join(f"<td>{escape(text)}</td>" for text in row) for row in rows]
+        notes = list(self.notes)
+        if hidden := len(self._data.cells) - len(rows):
+            notes.insert(0, f"{hidden:,} more cells are in summary()")
+        return (
+            f"<div class='tex2jax_ignore mathjax_ignore'><b>{escape(self.name)}</b>: "
+            f"medians at the stop<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+            f"{''.join(f'<p>Note: {escape(note)}</p>' for note in notes)}</div>"
+        )
+
+    def _folder(self, argument: str) -> Path:
+        if self._data.folder is None:
+            raise InputError(f"{argument}: missing; a study made without `out` has no folder")
+        return self._data.folder
+
+    def _locate(self, run: int) -> tuple[Cell, int]:
+        runs = self._data.runs
+        if isinstance(run, bool) or not isinstance(run, Integral) or not 0 <= run < len(runs):
+            raise InputError(f"run: must be an index of runs, 0 to {len(runs) - 1}, not {run!r}")
+        if (failure := runs["failure"][run]) is not None:
+            raise InputError(f"run {run} failed, and has no result: {failure}")
+        return self._data.cell_of(int(run)), int(runs["repeat"][run])
+
+
+def open_study(folder: str | PathLike[str]) -> Study:
+    """The study that `sweep` or `simopt run` stored in `folder`. None of its code is run."""
+    from simopt.study.reader import read_folder
+
+    return Study(read_folder(Path(folder).expanduser()))

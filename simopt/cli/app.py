@@ -1,0 +1,189 @@
+"""The commands and their flags. Each imports its work only when called, to keep --help instant."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simopt.cli.terminal import say
+from simopt.errors import InputError, RunError
+
+_KINDS = "convergence (the default), tradeoff, metric, heatmap, box, ecdf, messages or network."
+
+app = typer.Typer(
+    help="Simulate networked optimization: what does convergence cost in time and messages?",
+    epilog="To begin: simopt init, then simopt run scenario.toml",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _option(flag: str, metavar: str | None, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
+
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `simopt run` wrote.")]
+Settings = Annotated[
+    list[str] | None, _option("--set", "KEY=VALUE", "Change one key. May be repeated.")
+]
+
+
+@contextmanager
+def _exit_statuses() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError) as error:
+        say(str(error))
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except BrokenPipeError:
+        raise  # Typer ends quietly when a reader such as `head` has left.
+    except OSError as error:
+        say(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        raise typer.Exit(130) from None
+
+
+@app.callback(invoke_without_command=True)
+def _before(
+    context: typer.Context,
+    version: Annotated[bool, _option("--version", None, "Show the version and exit.")] = False,
+) -> None:
+    if version:
+        import simopt
+
+        print(f"simopt {simopt.__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+@app.command()
+def run(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file.")],
+    settings: Settings = None,
+    sweeps: Annotated[
+        list[str] | None, _option("--sweep", "KEY=A,B,C", "Add an axis. May be repeated.")
+    ] = None,
+    repeats: Annotated[str | None, _option("--repeats", "N", "Runs in each cell.")] = None,
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "Where to write. Default: results/SCENARIO.")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        _option("--workers", "N", "Local processes; 1 is this one. Default: up to every core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
+    ] = None,
+    as_json: Annotated[bool, _option("--json", None, "Print only a JSON list of runs.")] = False,
+    no_plots: Annotated[bool, _option("--no-plots", None, "Draw no figures.")] = False,
+    timeline: Annotated[
+        bool, _option("--timeline", None, "Write a Chrome trace of each cell's first repeat.")
+    ] = False,
+) -> None:
+    """Run a scenario and its sweep, or resume it."""
+    with _exit_statuses():
+        from simopt.cli.run import Request, run_study
+
+        request = Request(scenario, settings or [], sweeps or [], repeats, out)
+        succeeded = run_study(
+            request,
+            workers=workers,
+            scheduler=scheduler,
+            as_json=as_json,
+            plots=not no_plots,
+            timelines=timeline,
+        )
+    raise typer.Exit(0 if succeeded else 1)
+
+
+@app.command()
+def plot(
+    folder: Folder,
+    kind: Annotated[str, _option("--kind", "KIND", _KINDS)] = "convergence",
+    x: Annotated[
+        str | None,
+        _option("--x", "COST", "messages, time, evaluations, bytes or rounds; or a swept key."),
+    ] = None,
+    y: Annotated[str | None, _option("--y", "METRIC", "What to show, such as error.")] = None,
+    out: Annotated[
+        Path | None, _option("--out", "FILE", "A .png, .svg or .pdf file. Default: a PNG in DIR.")
+    ] = None,
+) -> None:
+    """Draw one figure from a stored study."""
+    with _exit_statuses():
+        from simopt.cli.stored import draw
+
+        print(draw(folder, kind, x, y, out))
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write the findings as one file, DIR/report.html."""
+    with _exit_statuses():
+        from simopt.cli.stored import write_html
+
+        print(write_html(folder))
+
+
+@app.command()
+def export(
+    folder: Folder,
+    format: Annotated[
+        str, _option("--format", "FORMAT", "csv (the default), parquet, latex or iohprofiler.")
+    ] = "csv",
+) -> None:
+    """Write a study's tables for other tools."""
+    with _exit_statuses():
+        from simopt.cli.stored import write_tables
+
+        print(*write_tables(folder, format), sep="\n")
+
+
+@app.command()
+def graph(
+    source: Annotated[
+        str, typer.Argument(metavar="FILE_OR_NAME", help="A network file, or a topology's name.")
+    ],
+    settings: Settings = None,
+    as_json: Annotated[bool, _option("--json", None, "Print only a JSON object.")] = False,
+    plot: Annotated[Path | None, _option("--plot", "FILE", "Draw the network.")] = None,
+) -> None:
+    """Describe a network without running on it."""
+    with _exit_statuses():
+        from simopt.cli.graph import show_graph
+        from simopt.cli.options import parse_settings
+
+        show_graph(source, parse_settings(settings or []), as_json, plot)
+
+
+@app.command("list")
+def list_names(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="One name or kind only.", show_default=False),
+    ] = None,
+) -> None:
+    """List every name, with its parameters and defaults."""
+    with _exit_statuses():
+        from simopt.cli.listing import listing
+
+        print(listing(name))
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path(
+        "scenario.toml"
+    ),
+) -> None:
+    """Write a commented starter scenario."""
+    with _exit_statuses():
+        from simopt.cli.starter import write_starter
+
+        print(write_starter(file))

@@ -1,0 +1,180 @@
+"""Running a grid: find what is already stored, make the rest, and commit each run."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from simopt.errors import InputError
+from simopt.scenario import compile_kernels, functions_of
+from simopt.study import local
+from simopt.study.axes import at_least
+from simopt.study.backlog import Backlog, Task
+from simopt.study.behaviour import Behaviours, forgiving_side_effects
+from simopt.study.data import Cell, StudyData
+from simopt.study.grid import Grid, Job
+from simopt.study.reader import read_folder, read_study
+from simopt.study.record import Record, attempt
+from simopt.study.staleness import what_changed
+from simopt.study.store import Store, open_store
+
+_MOST_WORKERS = 1024
+
+
+class Watcher:
+    """Hears how a sweep is going. This one keeps quiet."""
+
+    def say(self, message: str) -> None:
+        """Something the user may like to know."""
+
+    def begin(self, stored: int, total: int) -> None:
+        """Runs are about to be made; `stored` of `total` need not be."""
+
+    def advance(self, failed: bool) -> None:
+        """A run has been committed."""
+
+
+def run_grid(
+    grid: Grid,
+    folder: Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    timelines: bool = False,
+    command: str | None = None,
+    watcher: Watcher | None = None,
+) -> StudyData:
+    """Make the runs of `grid` that `folder` lacks. Without a folder, nothing is written."""
+    watcher = watcher or Watcher()
+    workers = _checked_workers(workers, scheduler)
+    with ExitStack() as stack:
+        client = None
+        if scheduler is not None:
+            from simopt.study import cluster
+
+            client = stack.enter_context(cluster.connect(scheduler))
+        store = stack.enter_context(open_store(folder))
+        if changed := what_changed(store.database, grid):
+            raise InputError(
+                f"{folder}: its runs are stale, as the scenario has changed ({changed}). They are "
+                "kept as they are: choose another output folder, or delete this one to start again"
+            )
+        work = _Work(grid, store, folder if timelines else None, watcher, command)
+        if client is not None:
+            work.begin()
+            cluster.run_on_cluster(work.backlog, client, watcher.say)
+        elif work.jobs:
+            _run_locally(work, workers, watcher)
+        else:
+            work.begin()
+        work.redo_for_timelines()
+    return read_study(store.database) if folder is None else read_folder(folder)
+
+
+def _checked_workers(workers: int | None, scheduler: Any) -> int | None:
+    if workers is None:
+        return None
+    if scheduler is not None:
+        raise InputError("workers: counts local workers; with a scheduler, leave it out")
+    if (count := at_least(1, workers, "workers")) > _MOST_WORKERS:
+        raise InputError(f"workers: {count:,} is past the limit of {_MOST_WORKERS:,}")
+    return count
+
+
+class _Work:
+    """What is left to do of a grid. Cells that resolve to one scenario share their runs."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        store: Store,
+        timelines: Path | None,
+        watcher: Watcher,
+        command: str | None,
+    ) -> None:
+        self._grid, self._store, self._watcher = grid, store, watcher
+        self._timelines = timelines and timelines / "timelines"
+        store.set_grid(grid, command)
+        if kept := store.outside_grid():
+            watcher.say(f"Stored runs that are not part of this sweep are kept: {kept:,}.")
+        self._distinct = list({job.digest: job for job in reversed(grid.jobs)}.values())[::-1]
+        self._missing = {job.digest: self._to_run(job) for job in self._distinct}
+        self.jobs = [job for job in self._distinct if self._missing[job.digest]]
+        self.functions = [function for job in self.jobs for function in functions_of(job.scenario)]
+        behaviours = Behaviours()
+        behaviours.of(self.functions)
+        count = sum(map(len, self._missing.values()))
+        self.backlog = Backlog(self._tasks(), count, self._save, behaviours.modules)
+        if self._timelines:
+            self._timelines.mkdir(exist_ok=True)
+
+    def begin(self) -> None:
+        total = len(self._distinct) * self._grid.repeats
+        self._watcher.begin(total - self.backlog.untaken, total)
+
+    def redo_for_timelines(self) -> None:
+        """A timeline is not stored, so a first repeat that was is simulated once more."""
+        for job in self._distinct if self._timelines else ():
+            if 0 not in self._missing[job.digest]:
+                attempt(job.scenario, 0, self._timeline(job.cell))
+
+    def _to_run(self, job: Job) -> range | list[int]:
+        done, repeats = self._store.finished(job.digest), range(self._grid.repeats)
+        return [repeat for repeat in repeats if repeat not in done] if done else repeats
+
+    def _tasks(self) -> Iterator[Task]:
+        for job in self.jobs:
+            for repeat in self._missing[job.digest]:
+                yield Task(job, repeat, None if repeat else self._timeline(job.cell))
+
+    def _timeline(self, cell: Cell) -> Path | None:
+        words = re.sub(r"[^a-z0-9.]+", "-", cell.label.lower())[:60].strip("-.")
+        return self._timelines and self._timelines / f"{cell.index}-{words or 'cell'}.json"
+
+    def _save(self, task: Task, record: Record) -> None:
+        self._store.add(task.job.digest, record)
+        self._watcher.advance(record.row["failure"] is not None)
+
+
+def _run_locally(work: _Work, workers: int | None, watcher: Watcher) -> None:
+    backlog = work.backlog
+    on_workers = workers is not None and workers > 1
+    if on_workers:
+        _check_travel(work)
+    elif workers is None and work.functions and backlog.untaken > 1:
+        # The user's code may crash its process, so it gets workers however small the study is.
+        with suppress(InputError):
+            _check_travel(work)
+            on_workers = True
+    with forgiving_side_effects([] if on_workers else work.functions):
+        _compile(work.jobs, watcher)
+        work.begin()
+        if on_workers:
+            local.run_on_workers(backlog, workers or local.cores())
+        elif workers is None and not work.functions and backlog.untaken > 1:
+            local.run_here_then_on_workers(backlog, work.jobs[-1])
+        else:
+            local.run_here(backlog)
+
+
+def _check_travel(work: _Work) -> None:
+    """Refuse, before any run, a function that cannot be sent to a worker."""
+    by_code = {tuple(job.code.values()): job for job in work.jobs}
+    for job in by_code.values():
+        work.backlog.packed(job)
+
+
+def _compile(jobs: list[Job], watcher: Watcher) -> None:
+    """Fill the disk cache here, so that no worker compiles."""
+    announced = False
+
+    def announce() -> None:
+        nonlocal announced
+        if not announced:
+            watcher.say("Compiling kernels. They are cached, so this happens only once.")
+        announced = True
+
+    for job in jobs:
+        with suppress(Exception):  # The cell's runs meet the same error, and record it.
+            compile_kernels(job.scenario, announce)

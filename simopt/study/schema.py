@@ -1,0 +1,96 @@
+"""The format of study.sqlite, which docs/study-format.md promises to keep readable."""
+
+import sqlite3
+from pathlib import Path
+
+from simopt.errors import InputError
+
+FILE_NAME = "study.sqlite"
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"SOPT")
+
+SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE study (
+    name TEXT NOT NULL,
+    keys TEXT NOT NULL,
+    repeats INTEGER NOT NULL,
+    command TEXT
+);
+CREATE TABLE scenarios (
+    id INTEGER PRIMARY KEY,
+    digest TEXT NOT NULL UNIQUE,
+    resolved TEXT NOT NULL,
+    code TEXT NOT NULL,
+    swept TEXT NOT NULL,
+    notes TEXT NOT NULL
+);
+CREATE TABLE cells (
+    position INTEGER PRIMARY KEY,
+    scenario INTEGER NOT NULL REFERENCES scenarios,
+    swept TEXT NOT NULL,
+    label TEXT NOT NULL
+);
+CREATE TABLE environments (
+    id INTEGER PRIMARY KEY,
+    versions TEXT NOT NULL,
+    trace_columns TEXT NOT NULL,
+    UNIQUE (versions, trace_columns)
+);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY,
+    scenario INTEGER NOT NULL REFERENCES scenarios,
+    repeat INTEGER NOT NULL,
+    best REAL,
+    error REAL,
+    reached INTEGER NOT NULL,
+    stopped_by TEXT NOT NULL,
+    time REAL,
+    rounds REAL,
+    evaluations INTEGER,
+    messages INTEGER,
+    delivered INTEGER,
+    lost INTEGER,
+    in_flight INTEGER,
+    useful INTEGER,
+    bytes INTEGER,
+    dropped INTEGER,
+    invalid INTEGER,
+    fingerprint TEXT,
+    wall_seconds REAL,
+    failure TEXT,
+    notes TEXT NOT NULL,
+    environment INTEGER NOT NULL REFERENCES environments,
+    UNIQUE (scenario, repeat)
+);
+CREATE TABLE arrays (
+    run INTEGER NOT NULL REFERENCES runs,
+    name TEXT NOT NULL,
+    data BLOB NOT NULL,
+    PRIMARY KEY (run, name)
+);
+COMMIT;
+"""
+
+
+def holds_study(database: sqlite3.Connection, path: Path) -> bool:
+    """False for an empty database. One that this simopt must not touch is refused."""
+    database.execute("PRAGMA trusted_schema = OFF")
+    try:
+        (application,) = database.execute("PRAGMA application_id").fetchone()
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT and application == APPLICATION_ID:
+            raise InputError(
+                f"{path}: written in format {version} by a newer simopt; "
+                f"this one reads format {FORMAT}, so upgrade simopt to open it"
+            )
+        (tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path}: not a simopt study, or a damaged one ({error})") from None
+    if tables and application != APPLICATION_ID:
+        raise InputError(f"{path}: an SQLite database, but not a simopt study")
+    return tables > 0
