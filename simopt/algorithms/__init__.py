@@ -9,6 +9,7 @@ __all__ = ["METHODS", "Method", "method_class"]
 # As "module:class", so that a run imports only the method it uses.
 METHODS = {
     "multiswarm": "multiswarm:Multiswarm",
+    "cbo": "cbo:Cbo",
 }
 
 
