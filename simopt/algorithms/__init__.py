@@ -9,7 +9,13 @@ __all__ = ["METHODS", "Method", "method_class"]
 # As "module:class", so that a run imports only the method it uses.
 METHODS = {
     "multiswarm": "multiswarm:Multiswarm",
+    "ga": "ga:Ga",
+    "de": "de:De",
+    "clpso": "clpso:Clpso",
+    "sade": "sade:Sade",
     "cbo": "cbo:Cbo",
+    "pso": "pso:Pso",
+    "dppso": "dppso:Dppso",
 }
 
 
