@@ -8,6 +8,7 @@ from typing import Any
 from simopt.errors import InputError
 from simopt.problems import functions as f
 from simopt.problems.analytic import Analytic
+from simopt.problems.binary import BIPOLAR6, DECEPTIVE3, TRAP5, Binary
 from simopt.problems.problem import Family, Instance, Problem
 from simopt.problems.user import UserFamily
 from simopt.settings import pick, validate
@@ -40,6 +41,12 @@ PROBLEMS: dict[str, Family] = {
     "cec2008-f4": Analytic("CEC 2008 Rastrigin.", f.rastrigin, 5, 100, bias=-330),
     "cec2008-f5": Analytic("CEC 2008 Griewank.", f.griewank, 600, 100, bias=-180),
     "cec2008-f6": Analytic("CEC 2008 Ackley.", f.ackley, 32, 100, bias=-140),
+    "deceptive3": Binary("Deceptive triples of bits.", DECEPTIVE3),
+    "trap5": Binary("Traps of five bits.", TRAP5),
+    "deceptive3-spread": Binary("Deceptive triples, their bits apart.", DECEPTIVE3, spread=True),
+    "bipolar6-spread": Binary("Sixes with two optima, their bits apart.", BIPOLAR6, spread=True),
+    "deceptive3-overlap": Binary("A deceptive triple at every bit.", DECEPTIVE3, overlap=2),
+    "trap5-overlap": Binary("Traps of five that share their end bits.", TRAP5, overlap=1),
 }
 
 
