@@ -9,6 +9,8 @@ __all__ = ["METHODS", "Method", "method_class"]
 # As "module:class", so that a run imports only the method it uses.
 METHODS = {
     "multiswarm": "multiswarm:Multiswarm",
+    "masta": "masta:Masta",
+    "comade": "comade:Comade",
     "ga": "ga:Ga",
     "de": "de:De",
     "clpso": "clpso:Clpso",

@@ -4,7 +4,7 @@ A node is a swarm. It adopts the best point it has received if that beats its `g
 each particle, per coordinate:
 
     v = w v + c1 r1 (pbest - x) + c2 r2 (gbest - x)      clamped to ±vmax
-    x = x + v                                            reflected at the walls
+    x = x + v                                            reflected, or stopped, at the walls
 
 and sends `gbest` if its own particles improved it.
 """
@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.algorithms.method import Method, period_of, send_rule, sends_now
+from simopt.algorithms.particles import BOUNCE, move_between_walls
 from simopt.compiled import (
     Entry,
     Floats,
@@ -35,7 +36,7 @@ from simopt.engine.world import World
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.problems.objective import evaluate
-from simopt.settings import Count, NonNegative, Positive
+from simopt.settings import Count, NonNegative, Positive, one_of
 from simopt.streams import sfc64, two_uniforms
 from simopt.topologies import NetworkPlan
 from simopt.vecmath import clip, fma
@@ -56,6 +57,9 @@ class Multiswarm(Method):
     )
     vmax: Annotated[Positive, Field(le=1)] = Field(
         0.1, description="speed limit, as a share of the range"
+    )
+    walls: Annotated[str, one_of(*BOUNCE)] = Field(
+        "reflect", description='"reflect" a particle, or "clip" it and stop it'
     )
     send: Annotated[str | int, send_rule("improvement")] = Field(
         "improvement", description='"improvement", or every so many steps'
@@ -85,6 +89,7 @@ class Multiswarm(Method):
             w_end=self.w_end,
             horizon=self.horizon or world.stop.round_limit or DEFAULT_ROUNDS,
             vmax=self.vmax * (problem.high - problem.low),
+            bounce=BOUNCE[self.walls],
             period=period_of(self.send),
             relay=self.relay,
             first=np.arange(nodes + 1) * each + np.minimum(np.arange(nodes + 1), extra),
@@ -114,6 +119,7 @@ class Swarms(Struct):
     w_end: float
     horizon: int
     vmax: Floats
+    bounce: float
     period: int
     relay: bool
     first: Ints
@@ -185,7 +191,7 @@ def _fly(node: Node, swarms: Swarms) -> None:
         _own(node, swarms, swarms.v),
         _own(node, swarms, swarms.pbest),
     )
-    first, c1, c2 = swarms.first[node.id], swarms.c1, swarms.c2
+    first, c1, c2, bounce = swarms.first[node.id], swarms.c1, swarms.c2, swarms.bounce
     w = swarms.w_start + (swarms.w_end - swarms.w_start) * min(
         (node.round - 1) / swarms.horizon, 1.0
     )
@@ -203,10 +209,7 @@ def _fly(node: Node, swarms: Swarms) -> None:
             r1, r2 = two_uniforms(bits)
             pull = fma(c1 * r1, pbest[d, k] - x[d, k], c2 * r2 * (gbest - x[d, k]))
             speed = clip(fma(w, v[d, k], pull), -vmax, vmax)
-            moved = x[d, k] + speed
-            wall = clip(moved, low, high)
-            x[d, k] = clip(wall + (wall - moved), low, high)
-            v[d, k] = speed if wall == moved else -speed
+            x[d, k], v[d, k] = move_between_walls(x[d, k], speed, low, high, bounce)
         counter += np.uint64(1)
     swarms.rng[3, first] = counter
 
