@@ -1,0 +1,1 @@
+"""simopt beside its peers. Run `uv run --group peers python -m benchmarks`."""
