@@ -41,8 +41,8 @@ class KernelProcesses(Processes):
         self._processes: list[simpy.Process] = []
 
     @staticmethod
-    def kernels(per_node: bool, faults: bool) -> tuple[Entry, ...]:
-        return (steps.act if per_node else steps.advance, *[steps.switch] * faults)
+    def kernels(faults: bool) -> tuple[Entry, ...]:
+        return (steps.advance, *[steps.switch] * faults)
 
     def start(self) -> None:
         if self._per_node:
@@ -75,7 +75,7 @@ class KernelProcesses(Processes):
                 yield self._alarm(self._keys[1] >> 1, NODE_PRIORITY)
             except simpy.Interrupt:
                 continue
-            self._call(steps.advance.call, min(self.env.peek(), end))
+            self._call(steps.advance.call, steps.ANY_NODE, min(self.env.peek(), end))
 
     def _node_process(self, node: int) -> Generator[simpy.Event, None, None]:
         leaf = self._cohort.agenda.leaves + node
@@ -85,7 +85,7 @@ class KernelProcesses(Processes):
                 yield self._alarm(time, NODE_PRIORITY + phase * self.world.nodes + node)
             except simpy.Interrupt:
                 continue
-            self._call(steps.act.call, node)
+            self._call(steps.advance.call, node, NEVER)
 
     def _alarm(self, time: int, priority: int) -> simpy.Event:
         return self.env.event() if time == NEVER else Alarm(self.env, time, priority)

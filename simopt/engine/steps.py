@@ -1,6 +1,6 @@
 """The step rule: wake and read, compute, then count the result and send.
 
-One process per node and one for all both come through `_act`, so they give the same bits.
+One process per node and one for all both come through `advance`, so they give the same bits.
 """
 
 from simopt.compiled import call_address, entry, inlined, jitted
@@ -16,38 +16,32 @@ from simopt.engine.routes import choose_links
 from simopt.engine.schedules import pass_turn, plan_wake, rejoin, rest, tell_receivers
 from simopt.engine.timeline import STEP, WAIT, mark
 
+ANY_NODE = -1
 # In coordinates evaluated: a few milliseconds, after which other threads get the GIL.
 _WORK_PER_CALL = 1 << 21
 _WORK_PER_EVENT = 64
 
 
 @entry
-def advance(cohort: Cohort, until: int) -> None:
-    """Take events in order while they come before `until`, for a few milliseconds at most."""
+def advance(cohort: Cohort, chosen: int, until: int) -> None:
+    """Take the next event of the `chosen` node, or with ANY_NODE all events before `until`.
+
+    The latter returns early every few milliseconds.
+    """
     objective, agenda = cohort.node.objective, cohort.agenda
-    work_left = _WORK_PER_CALL
-    while agenda.keys[1] >> 1 < until and work_left > 0:
-        evaluations = objective.evaluations
-        _act(cohort, int(agenda.winners[1]))
+    work_left = _WORK_PER_CALL if chosen == ANY_NODE else 1
+    while work_left > 0:
+        node = agenda.winners[1] if chosen == ANY_NODE else chosen
+        now, evaluations = time_of(agenda, node), objective.evaluations
+        if now >= until:
+            return
+        if cohort.progress[node].state == COMPUTING:
+            _finish(cohort, node, now)
+        else:
+            _wake(cohort, node, now)
         if cohort.post.recorder.stopped != RUNNING or objective.failed or cohort.post.mail.failed:
             return
-        work_left -= (
-            _WORK_PER_EVENT + (objective.evaluations - evaluations) * objective.low.shape[0]
-        )
-
-
-@entry
-def act(cohort: Cohort, node: int) -> None:
-    """Take one node's next event."""
-    _act(cohort, node)
-
-
-@inlined
-def _act(cohort: Cohort, node: int) -> None:
-    if cohort.progress[node].state == COMPUTING:
-        _finish(cohort, node, time_of(cohort.agenda, node))
-    else:
-        _wake(cohort, node, time_of(cohort.agenda, node))
+        work_left -= _WORK_PER_EVENT + (objective.evaluations - evaluations) * objective.low.size
 
 
 @inlined

@@ -78,9 +78,7 @@ class Blueprint:
         if isinstance(self.method, UserMethod):
             kernels = ScriptProcesses.kernels(bool(self.faults))
         else:
-            kernels = self.method.kernels() + KernelProcesses.kernels(
-                self.per_node, bool(self.faults)
-            )
+            kernels = self.method.kernels() + KernelProcesses.kernels(bool(self.faults))
         with announcing_compiles(on_compile):
             for kernel in (*self.problem.kernels(), *kernels, conclude):
                 kernel.address  # noqa: B018
