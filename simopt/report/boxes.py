@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt.report import quantities
 from simopt.report.lettering import MUTED, NOTE_SIZE, literal
+from simopt.report.scales import HUGE
 from simopt.report.series import Arrangement, Look, Style
 from simopt.report.sheet import Sheet, Surface
 from simopt.study.data import StudyData
@@ -54,7 +55,7 @@ def box(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Shee
 
 
 def _finite(outcome: Outcome, metric: str) -> np.ndarray:
-    return outcome[metric][np.isfinite(outcome.scores(metric))]
+    return np.clip(outcome[metric][np.isfinite(outcome.scores(metric))], -HUGE, HUGE)
 
 
 def _draw_box(ax: Axes, values: np.ndarray, row: int, look: Look) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simopt.report.lettering import LABEL_SIZE, TICK_SIZE, number, wrap
-from simopt.report.scales import tick_log
+from simopt.report.scales import HUGE, TINY, tick_log
 from simopt.report.sheet import Sheet
 
 if TYPE_CHECKING:
@@ -21,12 +21,12 @@ def color_scale(values: np.ndarray) -> Normalize:
     """Logarithmic where the finite values span decades; zeros then take the lowest colour."""
     from matplotlib.colors import LogNorm, Normalize
 
-    finite = values[np.isfinite(values)]
+    finite = np.clip(values[np.isfinite(values)], -HUGE, HUGE)
     if not len(finite):
         return Normalize(0, 1)
-    low, high, positive = finite.min(), finite.max(), finite[finite > 0]
+    low, high, positive = finite.min(), finite.max(), finite[finite > TINY]
     if low >= 0 and len(positive) and high >= 20 * positive.min():
-        return LogNorm(positive.min() / (1 if low else 10), high, clip=True)
+        return LogNorm(positive.min() / (1 if low > TINY else 10), high, clip=True)
     pad = 0 if low < high else abs(high) / 10 or 1
     return Normalize(low - pad, high + pad)
 

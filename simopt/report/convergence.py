@@ -99,14 +99,15 @@ def _ends_are_close(curves: dict[int, Curve]) -> bool:
 
 def _draw_curve(ax: Axes, series: Series, curve: Curve, band: bool) -> None:
     x, low, median, high = curve.x, curve.low, curve.median, curve.high
-    end = len(x) - 1
+    marked = min(int(np.searchsorted(x, curve.stop)), len(x) - 1)
     if curve.is_free:
         left, right = ax.get_xlim()
-        start = [0.0] if left < 0 else [left, right]
-        x, end = np.array(start), 0
+        x = np.array([0.0] if left < 0 else [left, right])
         low, median, high = (np.repeat(values, len(x)) for values in (low, median, high))
     is_shown = np.isfinite(median)
-    style: Style = series.look.line | series.look.point | {"markevery": [end], "zorder": 3}
+    style: Style = series.look.line | series.look.point | {"markevery": [marked], "zorder": 3}
+    if curve.is_free:
+        style |= {"zorder": 2.6, "clip_on": False}
     ax.plot(x, np.where(is_shown, median, np.nan), label=literal(series.name), **style)
     if band and (low != high)[is_shown].any():
         # A quartile that is still infinite runs off the axis.
@@ -127,6 +128,7 @@ def _caption(arrangement: Arrangement, curves: dict[int, Curve], x: str, y: str)
     else:
         what = "Median and quartiles" if arrangement.has_bands else "Median"
         sentences = [f"{what} of {arrangement.run_count}; a stopped run keeps its last value."]
+        sentences.append("A marker is the median stop.")
     if free := [outcome for outcome, curve in drawn if curve.is_free]:
         if len(free) == len(drawn):
             sentences.append(f"The runs end with 0 {x}, so only final values are shown.")

@@ -15,8 +15,12 @@ _RUNS_THAT_SET_THE_START = 5
 
 @dataclass(frozen=True)
 class Curve:
-    """Quartiles at each `x`. They are infinite where too few runs have a finite value yet."""
+    """Quartiles at each `x`, infinite where too few runs have a finite value yet.
 
+    `stop` is the median of where the runs stopped.
+    """
+
+    stop: float
     x: np.ndarray
     low: np.ndarray
     median: np.ndarray
@@ -42,7 +46,10 @@ def curves_of(data: StudyData, outcome: Outcome, xs: Sequence[str], y: str) -> d
         scores = np.append(before, worst_if_nan(sign * _column(samples, y)))
         for x, grid in grids.items():
             values[x][row] = scores[np.searchsorted(_column(samples, x), grid, side="right")]
-    return {x: Curve(grids[x], *(sign * quantiles(values[x])[::sign])) for x in xs}
+    return {
+        x: Curve(float(np.median(outcome[x])), grid, *(sign * quantiles(values[x])[::sign]))
+        for x, grid in grids.items()
+    }
 
 
 def _column(samples: np.ndarray, name: str) -> np.ndarray:
@@ -57,4 +64,6 @@ def _grid(columns: list[np.ndarray], stops: np.ndarray) -> np.ndarray:
         return np.zeros(1)
     start, end = spent.min(), spent.max()
     points = [np.geomspace(start, end, _POINTS), np.linspace(start, end, _POINTS)]
-    return np.unique(np.clip(np.concatenate([*points, stops[:_POINTS]]), start, end))
+    return np.unique(
+        np.clip(np.concatenate([*points, stops[:_POINTS], [np.median(stops)]]), start, end)
+    )

@@ -31,7 +31,7 @@ def draw_network(
 ) -> LineCollection:
     """Draw directed links as one line a pair, and return the lines.
 
-    A one-way link has an arrow. With `load` (a number a link), colour and width show the sum of
+    A one-way link has an arrow. With `load` (a number a link), colour shows the sum of
     both directions. `positions` are (longitude, latitude); a node without them is drawn hollow,
     among its neighbours.
     """
@@ -58,7 +58,7 @@ def draw_network(
         lines.set_array(totals[order])
         lines.set_cmap("viridis_r")
         lines.set_clim(0, max(totals.max(), 1))
-        lines.set_linewidth(list(thickness * (0.6 + 1.4 * totals[order] / max(totals.max(), 1))))
+        lines.set_linewidth(1.4 * thickness)
     ax.add_collection(lines)
 
     one_way = directions[pair_of] == 1
@@ -125,7 +125,10 @@ def _arrows(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:
 
 def _frame(ax: Axes, points: np.ndarray, margin: float) -> None:
     pad = margin * (np.ptp(points, axis=0).max() or 1)
-    (left, bottom), (right, top) = points.min(axis=0) - pad, points.max(axis=0) + pad
+    middle, half = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0) / 2 + pad
+    # Widened to the shape of the Axes, which would otherwise shrink out of line with others.
+    half = ax.bbox.size * (half / ax.bbox.size).max()
+    (left, bottom), (right, top) = middle - half, middle + half
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
 

@@ -100,14 +100,15 @@ def _alone(outcome: Outcome, name: str) -> str:
 def _lead(rivals: list[Outcome], metric: str, choices: list[str]) -> Lead:
     leader, *others = sorted(rivals, key=lambda outcome: standing(outcome, metric))
     if tied := [o for o in others if standing(o, metric) == standing(leader, metric)]:
-        names = _names([leader, *tied], choices)
+        is_all = 2 <= len(tied) == len(others)
+        names = f"all {len(rivals)}" if is_all else _names([leader, *tied], choices)
         details = f"These are level, with {_figure(leader, metric, interval=False)}."
         return Lead(_TITLES[metric], f"a tie of {names}", details, is_tie=True)
     pairs = [pair for pair in pairs_of(rivals, metric) if leader is pair.a or leader is pair.b]
     details = f"It {'needs an expected' if metric in _UNITS else 'has'} {_figure(leader, metric)}"
     if metric not in _UNITS or others[0].success_rate > 0:
         runner_up = describe(others[0].cell, choices)
-        details += f"; next is {runner_up}, with {_figure(others[0], metric, interval=False)}"
+        details += f", against {_figure(others[0], metric, interval=False)} for {runner_up}"
     details += f". {_significance(leader, pairs, choices)}"
     is_significant = all(pair.better is leader for pair in pairs)
     return Lead(_TITLES[metric], describe(leader.cell, choices), details, is_significant)
@@ -140,40 +141,47 @@ def _p(extreme: Callable[[list[float]], float], pairs: list[Pair]) -> str:
 
 def _figure(outcome: Outcome, metric: str, interval: bool = True) -> str:
     if metric not in _UNITS:
-        noun = "error" if metric == "error" else "value"
-        return f"a median {noun} of {number(outcome.quartiles(metric)[1])}"
+        noun, digits = ("error", 3) if metric == "error" else ("value", 6)
+        return f"a median {noun} of {number(outcome.quartiles(metric)[1], digits)}"
     text = f"{number(outcome.expected(metric))} {_UNITS[metric]}"
-    if interval and outcome.runs > 1:
-        low, high = map(number, outcome.intervals([metric])[0])
-        text += f" ({CONFIDENCE:.0%} interval {low} to {high})"
+    low, high = outcome.intervals([metric])[0]
+    if interval and low < high:
+        text += f" ({CONFIDENCE:.0%} interval {number(low)} to {number(high)})"
     return text
 
 
 def _headline(title: str, found: list[Finding]) -> str:
-    leads = [lead for finding in found for lead in finding.leads if lead.title == title]
+    leads = {f.condition: lead for f in found for lead in f.leads if lead.title == title}
     if not leads:
         return ""
-    sure = sum(lead.is_significant for lead in leads)
+    sure = [condition for condition, lead in leads.items() if lead.is_significant]
     if len(found) == 1:
+        (lead,) = leads.values()
         verdict = "significantly" if sure else "but not significantly"
-        margin = "" if leads[0].is_tie else f", {verdict} ahead of all others"
-        return f"{title}: {leads[0].leader}{margin}."
-    wins: dict[str, list[str]] = {}
-    for finding in found:
-        for lead in (lead for lead in finding.leads if lead.title == title):
-            wins.setdefault(lead.leader, []).append(finding.condition)
-    if len(wins) == 1 and len(leads) == len(found):
-        who = f"{leads[0].leader}, under {'both' if len(found) == 2 else 'all'} conditions"
-    elif len(leads) <= _MOST_NAMES:
-        who = "; ".join(f"{name} with {' or '.join(places)}" for name, places in wins.items())
+        margin = "" if lead.is_tie else f", {verdict} ahead of all others"
+        return f"{title}: {lead.leader}{margin}."
+    if all(lead.is_tie for lead in leads.values()):
+        return f"{title}: {_winners(leads, len(found))}."
+    if len(sure) in (0, len(leads)):
+        claim = "always significant" if sure else "never significant"
+    elif len(sure) <= 2:
+        claim = f"significant only with {' and with '.join(sure)}"
     else:
-        best = sorted(wins, key=lambda name: -len(wins[name]))[:_MOST_NAMES]
-        who = "; ".join(f"{name} in {len(wins[name])}" for name in best)
-        who += f" of {len(found)} conditions"
-    if sure in (0, len(leads)):
-        verdict = "always significantly" if sure else "but never significantly"
-        return f"{title}: {who}, {verdict} ahead of all others."
-    return f"{title}: {who}; significantly ahead of all others in {sure} of {len(leads)}."
+        claim = f"significant in {len(sure)} of {len(leads)} cases"
+    winners = _winners(leads, len(found))
+    return f"{title}: {winners}. The lead over all others is {claim}."
+
+
+def _winners(leads: dict[str, Lead], conditions: int) -> str:
+    wins: dict[str, list[str]] = {}
+    for condition, lead in leads.items():
+        wins.setdefault("a tie" if lead.is_tie else lead.leader, []).append(condition)
+    if len(wins) == 1 and len(leads) == conditions:
+        return f"{next(iter(wins))}, under every condition"
+    if len(leads) <= _MOST_NAMES:
+        return "; ".join(f"{name} with {' and with '.join(at)}" for name, at in wins.items())
+    most = sorted(wins, key=lambda name: -len(wins[name]))[:_MOST_NAMES]
+    return "; ".join(f"{name} in {len(wins[name])}" for name in most) + f" of {conditions} cases"
 
 
 def _warnings(outcomes: list[Outcome], groups: list[list[Outcome]]) -> list[str]:

@@ -95,7 +95,9 @@ def explain(metric: str, outcomes: Sequence[Outcome], runs: str, bars: bool) -> 
         return f"From {runs}."
     if is_to_target(metric, outcomes):
         interval = f", with {CONFIDENCE:.0%} bootstrap intervals" * bars
-        return f"Expected cost from {runs}, misses included{interval}."
+        is_open = bars and any(np.isinf(o.intervals([metric])).any() for o in outcomes)
+        open_end = " A bar that runs off the axis has no upper end." * is_open
+        return f"Expected cost from {runs}, misses included{interval}.{open_end}"
     return f"Median{' and quartiles' * bars} of {runs}, at the stop."
 
 

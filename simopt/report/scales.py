@@ -18,7 +18,7 @@ Scale = Literal["log", "linear", "auto"]
 
 _LOG_FROM_RATIO = 20
 # Matplotlib's transforms overflow on values nearer the ends of a float's range.
-_TINY, _HUGE = 1e-150, 1e60
+TINY, HUGE = 1e-150, 1e60
 
 
 def fit_axis(ax: Axes, which: str, values: Iterable[Any], scale: Scale = "auto") -> None:
@@ -27,14 +27,14 @@ def fit_axis(ax: Axes, which: str, values: Iterable[Any], scale: Scale = "auto")
     A log axis that must show zero or less gets a linear stretch around a tick marked 0.
     """
     flat = np.concatenate([np.empty(0), *map(np.ravel, values)])
-    finite = np.clip(flat[np.isfinite(flat)], -_HUGE, _HUGE)
-    sizes = np.maximum(np.abs(finite[finite != 0]), _TINY)
+    finite = np.clip(flat[np.isfinite(flat)], -HUGE, HUGE)
+    sizes = np.maximum(np.abs(finite[finite != 0]), TINY)
     if scale == "auto":
         is_wide = len(sizes) and sizes.max() >= _LOG_FROM_RATIO * sizes.min()
         scale = "log" if is_wide and finite.min() >= 0 else "linear"
     if scale == "linear" or not len(sizes):
         _linear(ax, which, finite)
-    elif finite.min() >= _TINY:
+    elif finite.min() >= TINY:
         _log(ax, which, finite.min(), finite.max())
     else:
         _log_with_zero(ax, which, finite, sizes)

@@ -171,7 +171,7 @@ class Sheet:
         first = self.axes[0]
         inches = first.get_position().width * first.figure.bbox.width / first.figure.dpi
         first.annotate(
-            wrap_sentences(words, NOTE_SIZE, max(inches, 2)),
+            wrap_sentences(words, NOTE_SIZE, max(0.7 * inches, 2)),
             (0, 0),
             (0, -4),
             xycoords=("axes fraction", first.xaxis.label if first.axison else "axes fraction"),

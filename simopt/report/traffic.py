@@ -5,12 +5,10 @@ import numpy as np
 from simopt.errors import InputError
 from simopt.report.colorbar import COLORBAR_ROOM, add_colorbar
 from simopt.report.drawing import draw_network
-from simopt.report.series import NotDrawable, thinned
+from simopt.report.series import MOST_PANELS, NotDrawable, thinned
 from simopt.report.sheet import Sheet, Surface
 from simopt.study.data import StudyData
 from simopt.study.outcomes import describe, varied_keys
-
-_MOST_PANELS = 16
 
 
 def network(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
@@ -22,11 +20,12 @@ def network(data: StudyData, surface: Surface, x: str | None, y: str | None) -> 
             "kind: network needs link loads, which are kept only for a finished first repeat "
             "on a network small enough to draw"
         )
-    cells, keys = thinned(kept, len(surface.axes) or _MOST_PANELS), varied_keys(data)
+    cells, keys = thinned(kept, len(surface.axes) or MOST_PANELS), varied_keys(data)
     last_key_levels = len({str(cell.values[key]) for cell in cells for key in keys[-1:]})
-    columns = last_key_levels if keys[1:] and len(cells) <= 4 * last_key_levels else None
+    columns = last_key_levels if keys[1:] and len(cells) == len(data.cells) else None
     sheet = Sheet(surface, [describe(cell, keys) for cell in cells], columns)
-    sheet.panel_size = (5.5, 4.2) if len(cells) == 1 else (sheet.panel_size[0],) * 2
+    side = min(sheet.panel_size[0], max(8 / sheet.rows, 1.7))
+    sheet.panel_size = (5.5, 4.2) if len(cells) == 1 else (side, side)
     sheet.right_margin = COLORBAR_ROOM
     for ax in sheet.axes:
         ax.set_axis_off()

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 MOST_CELLS_IN_ALL_PAIRS = 30
 _TEST_COLUMNS = ("cells", "repeats", "friedman", "friedman_p", "kruskal", "kruskal_p")
 _PAIR_COLUMNS = ("a", "b", "repeats", "wins", "ties", "losses", "effect", "p", "p_holm", "better")
-_OVERALL_COLUMNS = ("choice", "conditions", "mean_rank", "friedman", "friedman_p")
+_OVERALL_COLUMNS = ("choice", "conditions", "mean_rank", "problems", "friedman", "friedman_p")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,7 @@ class Comparison:
     """Tests of one `metric` between the cells that share a condition, such as one latency.
 
     `tests` has the Friedman and Kruskal-Wallis tests of each condition, `pairs` the paired tests,
-    `overall` mean ranks and Friedman's test across conditions, and `notes` what limits them.
+    `overall` mean ranks and Friedman's test across problems, and `notes` what limits them.
     """
 
     metric: str
@@ -181,7 +181,7 @@ def _pair_row(pair: Pair, choices: list[str]) -> dict[str, Any]:
 
 
 def _overall(groups: list[list[Outcome]], metric: str, choices: list[str]) -> list[tuple[Any, ...]]:
-    """Friedman's test with one block a condition, over the conditions that have every choice."""
+    """Mean ranks over the conditions that have every choice, and Friedman's test over problems."""
     most = max(map(len, groups), default=0)
     names = [[describe(o.cell, choices) for o in group] for group in groups]
     full = next((row for row in names if len(row) == most), [])
@@ -191,10 +191,20 @@ def _overall(groups: list[list[Outcome]], metric: str, choices: list[str]) -> li
 
     from scipy.stats import rankdata
 
-    blocks = np.array([[standing(outcome, metric) for outcome in group] for group in complete])
+    ranks = rankdata([[standing(outcome, metric) for outcome in g] for g in complete], axis=1)
+    # One problem under two latencies shares its random draws, so it makes one block, not two.
+    problems = np.array([_problem(group[0]) for group in complete])
+    blocks = np.array([ranks[problems == one].mean(axis=0) for one in np.unique(problems)])
     verdict = significance.friedman(blocks)
-    ranks = rankdata(blocks, axis=1).mean(axis=0)
-    return [(name, len(blocks), rank, *verdict) for name, rank in zip(full, ranks, strict=True)]
+    return [
+        (name, len(ranks), rank, len(blocks), *verdict)
+        for name, rank in zip(full, ranks.mean(axis=0), strict=True)
+    ]
+
+
+def _problem(outcome: Outcome) -> str:
+    keys = [key for key in outcome.cell.values if key.startswith(("problem", "seed"))]
+    return describe(outcome.cell, keys)
 
 
 def _notes(outcomes: list[Outcome], groups: list[list[Outcome]], metric: str) -> list[str]:
@@ -212,8 +222,12 @@ def _notes(outcomes: list[Outcome], groups: list[list[Outcome]], metric: str) ->
                 f"Among more than {MOST_CELLS_IN_ALL_PAIRS} cells only the leader's pairs are "
                 "tested; Holm's correction still counts every pair."
             )
-    if 1 < len(groups) < 5 and max(map(len, groups)) > 2:
-        notes.append("Under 5 conditions, Friedman's p-value across conditions is rough.")
+    if len(groups) > 1 and max(map(len, groups)) > 2:
+        problems = len({_problem(rivals[0]) for rivals in groups})
+        if problems == 1:
+            notes.append("The conditions share their random draws, so no test is made across them.")
+        elif problems < 5:
+            notes.append("Under 5 problems, Friedman's p-value across problems is rough.")
     if metric in COSTS and any(outcome.success_rate < 1 for outcome in outcomes):
         notes.append("A run that missed the target counts as costlier than any that reached it.")
     if metric in COSTS and not any(outcome.target for outcome in outcomes):

@@ -24,6 +24,7 @@ def test_a_stopped_run_keeps_its_last_value_in_the_median():
     ax, caption = drawn(study({"ring": runs}), "time")
     assert [value_at(ax.lines[0], time) for time in (1, 2, 3, 100)] == [8, 7, 2, 2]
     assert ax.lines[0].get_xdata()[-1] == 100
+    assert list(ax.lines[0].get_xdata()[ax.lines[0].get_markevery()]) == [3]
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
     assert "Median and quartiles of 3 runs" in caption
 

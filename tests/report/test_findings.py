@@ -21,7 +21,7 @@ def test_a_lead_over_only_some_is_not_called_significant():
     findings = findings_of(study(cells, target=1e-3))
     assert findings.headlines == [
         "Fastest: a, but not significantly ahead of all others.",
-        "Cheapest in messages: a tie of a, close and far.",
+        "Cheapest in messages: a tie of all 3.",
     ]
     details = findings.by_condition[0].leads[0].details
     assert "over far is significant" in details
@@ -39,7 +39,11 @@ def test_each_condition_has_its_own_winner_and_few_repeats_are_said():
     times = {("a", "1 ms"): 1, ("a", "1 s"): 9, ("b", "1 ms"): 2, ("b", "1 s"): 3}
     cells = {values: hits([time] * 3) for values, time in times.items()}
     findings = findings_of(study(cells, ("topology", "network.latency"), target=1e-3))
-    assert findings.headlines[0].startswith("Fastest: a with latency 1 ms; b with latency 1 s, but")
+    assert findings.headlines == [
+        "Fastest: a with latency 1 ms; b with latency 1 s. "
+        "The lead over all others is never significant.",
+        "Cheapest in messages: a tie, under every condition.",
+    ]
     assert "Run at least 6" in findings.warnings[0]
 
 

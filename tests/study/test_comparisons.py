@@ -68,7 +68,20 @@ def test_topologies_are_compared_at_each_latency_and_ranked_across_them():
     assert list(comparison.tests["network.latency"]) == ["0 ms", "10 ms", "1 s"]
     assert len(comparison.pairs) == 3 * 6
     assert list(comparison.overall["mean_rank"]) == [3, 2, 1, 4]
-    assert comparison.overall["friedman"][0] == pytest.approx(3 * (4 - 1))
+
+
+def test_friedmans_blocks_are_problems_because_latencies_share_their_draws():
+    assert compare(grid(repeats=2)).overall["friedman_p"].isna().all()
+    cells = {
+        (problem, latency, name): hits([time])
+        for problem in ("sphere", "ackley", "griewank")
+        for latency in ("1 ms", "2 ms")
+        for time, name in enumerate("abc", start=1)
+    }
+    keys = ("problem.name", "network.latency", "topology.name")
+    overall = compare(study(cells, keys, target=1e-3)).overall.iloc[0]
+    assert (overall["conditions"], overall["problems"]) == (6, 3)
+    assert overall["friedman"] == pytest.approx(3 * (3 - 1))  # full agreement gives n(k - 1)
 
 
 def test_identical_cells_do_not_differ():
