@@ -18,6 +18,8 @@ METHODS = {
     "cbo": "cbo:Cbo",
     "pso": "pso:Pso",
     "dppso": "dppso:Dppso",
+    "dda": "dda:Dda",
+    "admm": "admm:Admm",
 }
 
 
