@@ -53,7 +53,9 @@ def write_runs_csv(data: StudyData, folder: Path) -> Path:
     def frames() -> Iterator[pd.DataFrame]:
         records = data.records()
         while rows := list(islice(records, _ROWS_AT_ONCE)):
-            yield pd.DataFrame(rows, columns=list(data.columns), dtype=object)
+            # As text, since pandas makes floats of whole numbers in a column with gaps.
+            cells = [[str(v) if type(v) is int else v for v in row.values()] for row in rows]
+            yield pd.DataFrame(cells, columns=list(data.columns), dtype=object)
 
     words = {
         v for row in data.records() for v in row.values() if isinstance(v, str) and not v.isascii()

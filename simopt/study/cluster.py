@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import asyncio
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -46,6 +47,7 @@ def connect(scheduler: Any) -> Iterator[Client]:
             f"not {scheduler!r}"
         )
     try:
+        _knock(address.strip())
         client = Client(address.strip(), timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise InputError(
@@ -59,6 +61,22 @@ def connect(scheduler: Any) -> Iterator[Client]:
     finally:
         with suppress(OSError):
             client.close(timeout=1)
+
+
+def _knock(address: str) -> None:
+    """Dask's own timeout ends at the TCP connection: it would wait for ever on a silent port."""
+    from distributed import Security, comm
+
+    async def greet() -> None:
+        options = Security().get_connection_args("client")
+        await (await comm.connect(address, _CONNECT_SECONDS, **options)).close()
+
+    # In a thread, because a notebook's own event loop is running in this one.
+    pool = ThreadPoolExecutor(1)
+    try:
+        pool.submit(asyncio.run, asyncio.wait_for(greet(), _CONNECT_SECONDS)).result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def run_on_cluster(backlog: Backlog, client: Client, say: Callable[[str], None]) -> None:

@@ -66,10 +66,13 @@ def reason_of(error: BaseException) -> str:
     """One line: the exception, the line of the user's code it came from, and its notes."""
     ours = isinstance(error, InputError | RunError)
     text = str(error) if ours else f"{type(error).__name__}: {error}".removesuffix(": ")
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users_file(f.filename)]
-    if frames:
-        text += f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
-    line = " ".join("; ".join([text, *getattr(error, "__notes__", ())]).split())
+    place = ""
+    for frame, number in traceback.walk_tb(error.__traceback__):
+        # A function that was pickled by value keeps its file's name only among its globals.
+        filename = frame.f_globals.get("__file__") or frame.f_code.co_filename
+        if is_users_file(filename):
+            place = f" ({Path(filename).name}, line {number})"
+    line = " ".join("; ".join([text + place, *getattr(error, "__notes__", ())]).split())
     return line[:_LONGEST_REASON].encode(errors="replace").decode()
 
 
