@@ -8,8 +8,10 @@ from typing import Any
 from simopt.errors import InputError
 from simopt.problems import functions as f
 from simopt.problems.analytic import Analytic
+from simopt.problems.bbob import BBOB
 from simopt.problems.binary import BIPOLAR6, DECEPTIVE3, TRAP5, Binary
 from simopt.problems.problem import Family, Instance, Problem
+from simopt.problems.regression import Regression
 from simopt.problems.user import UserFamily
 from simopt.settings import pick, validate
 
@@ -41,6 +43,9 @@ PROBLEMS: dict[str, Family] = {
     "cec2008-f4": Analytic("CEC 2008 Rastrigin.", f.rastrigin, 5, 100, bias=-330),
     "cec2008-f5": Analytic("CEC 2008 Griewank.", f.griewank, 600, 100, bias=-180),
     "cec2008-f6": Analytic("CEC 2008 Ackley.", f.ackley, 32, 100, bias=-140),
+    **BBOB,
+    "least-squares": Regression("Linear regression on rows dealt over the nodes.", logistic=False),
+    "logistic": Regression("Logistic regression on rows dealt over the nodes.", logistic=True),
     "deceptive3": Binary("Deceptive triples of bits.", DECEPTIVE3),
     "trap5": Binary("Traps of five bits.", TRAP5),
     "deceptive3-spread": Binary("Deceptive triples, their bits apart.", DECEPTIVE3, spread=True),

@@ -12,6 +12,7 @@ from pydantic import Field
 from simopt.compiled import Entry
 from simopt.errors import InputError
 from simopt.problems import functions
+from simopt.problems.derivatives import GRADIENTS
 from simopt.problems.problem import BoxKeys, Family, Instance, Problem, box, finite_array, summarise
 from simopt.streams import Streams
 from simopt.textfiles import read_numbers
@@ -74,6 +75,10 @@ class AnalyticProblem(Problem):
     @property
     def knows_optimum(self) -> bool:
         return not self.maximize or self.keys.optimum is not None
+
+    @property
+    def gradient(self) -> Entry | None:
+        return GRADIENTS.get(self.family.function)
 
     def kernels(self) -> tuple[Entry, ...]:
         return (self.family.function,)

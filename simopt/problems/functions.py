@@ -13,7 +13,7 @@ from simopt.vecmath import clip, cospi, exp, expm1, fma, sinpi, sinpi_squared
 SCHWEFEL_AT = 420.96874635998205
 SCHWEFEL_LEAST = 418.9829 - 418.9828872724337
 _LN2 = 0.6931471805599453
-_LN_MILLION = 13.815510557964274
+LN_MILLION = 13.815510557964274
 BLOCK = 256
 
 
@@ -148,7 +148,7 @@ def schwefel_2_21(objective: Objective, shift: Shift) -> None:
 def elliptic(objective: Objective, shift: Shift) -> None:
     x, total = _cleared(objective)
     for d in range(x.shape[0]):
-        origin, weight = shift.by[d], exp(_LN_MILLION * d / max(x.shape[0] - 1, 1))
+        origin, weight = shift.by[d], exp(LN_MILLION * d / max(x.shape[0] - 1, 1))
         for k in range(x.shape[1]):
             total[k] = fma(weight * (x[d, k] - origin), x[d, k] - origin, total[k])
 

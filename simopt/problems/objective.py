@@ -21,8 +21,7 @@ class Objective(Struct):
 
     `function` is the address of an entry `(objective, parameters)` that fills `values[k]` from the
     column `points[:, k]`. With `owner` a node's id it gives that node's own loss, if nodes have
-    their own. `gradient` is 0, or an entry `(objective, parameters)` that fills `values` with the
-    gradient at the one column of `points`. `parameters` is the address of their own struct.
+    their own. `parameters` is the address of the function's own struct.
     """
 
     function: int
@@ -31,7 +30,6 @@ class Objective(Struct):
     high: Floats
     sign: float
     scratch: Floats
-    gradient: int = 0
     points: Floats2 = Struct.UNSET
     values: Floats = Struct.UNSET
     owner: int = WHOLE

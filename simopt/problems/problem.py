@@ -80,6 +80,11 @@ class Problem(ABC):
     def knows_optimum(self) -> bool:
         """Whether runs will have an `error`."""
 
+    @property
+    def gradient(self) -> Entry | None:
+        """An entry like the objective's that fills `values` with the gradient at one point."""
+        return None
+
     @abstractmethod
     def kernels(self) -> tuple[Entry, ...]:
         """The entries that a run will need compiled."""
@@ -127,7 +132,6 @@ class Problem(ABC):
         *,
         optimum: float | None = None,
         bias: float = 0.0,
-        gradient: int = 0,
     ) -> Instance:
         """An instance of the function at address `function`, whose best value is `optimum`."""
         sign = -1.0 if self.maximize else 1.0
@@ -135,7 +139,6 @@ class Problem(ABC):
             optimum = self.keys.optimum
         objective = Objective(
             function=function,
-            gradient=gradient,
             parameters=parameters.address,
             low=self.low,
             high=self.high,

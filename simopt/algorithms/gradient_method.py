@@ -1,0 +1,65 @@
+"""What the methods that follow the gradients of the nodes' own losses share."""
+
+import math
+
+from pydantic import Field
+
+from simopt.algorithms.method import Method, Schedule
+from simopt.compiled import Floats, inlined, jitted
+from simopt.engine.node import Node
+from simopt.engine.settings import Stop
+from simopt.errors import InputError
+from simopt.problems import Problem
+from simopt.streams import uniform
+from simopt.topologies import NetworkPlan
+
+
+class GradientMethod(Method):
+    """A node is one point, and minimises the mean of all nodes' losses from its own alone."""
+
+    default_topology = {"name": "expander", "nodes": 16}  # noqa: RUF012
+    uses_local_losses = True
+
+    schedule: Schedule = Field("sync", description='"async", "sync" or "turns"')
+
+    def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
+        if plan.one_way:
+            raise InputError(
+                f"topology: {type(self).__name__.lower()} needs every link to run both ways, or "
+                "the nodes' losses would not count alike; this topology has one-way links"
+            )
+
+    def members(self, nodes: int) -> int:
+        return nodes
+
+
+@inlined
+def length(vector: Floats) -> float:
+    total = 0.0
+    for d in range(vector.shape[0]):
+        total += vector[d] * vector[d]
+    return math.sqrt(total)
+
+
+@inlined
+def distance(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for d in range(a.shape[0]):
+        total += (a[d] - b[d]) * (a[d] - b[d])
+    return math.sqrt(total)
+
+
+@inlined
+def guess_curvature(node: Node, gradient: Floats) -> float:
+    """The curvature of a bowl with this slope whose bottom is a tenth of the box away, or 0."""
+    diagonal = distance(node.objective.low, node.objective.high)
+    guess = 10.0 * length(gradient) / diagonal
+    return guess if math.isfinite(guess) else 0.0
+
+
+@jitted
+def draw_point(node: Node, x: Floats) -> None:
+    """For a node that has found no point with a finite gradient yet."""
+    low, high = node.objective.low, node.objective.high
+    for d in range(x.shape[0]):
+        x[d] = min(low[d] + uniform(node.rng) * (high[d] - low[d]), high[d])
