@@ -15,6 +15,7 @@ from simopt.engine.clock import NEVER, NODE_PRIORITY, Alarm
 from simopt.engine.pace import new_pace
 from simopt.engine.recorder import ROUNDS
 from simopt.engine.runaway import Runaway
+from simopt.engine.script_env import guard
 from simopt.engine.script_mail import ScriptMail
 from simopt.engine.script_node import ScriptNode
 from simopt.engine.script_steps import NOT_WAITING, Script
@@ -89,6 +90,7 @@ class ScriptProcesses(Processes):
 
     def start(self) -> None:
         self._processes = [self.env.process(self._live(life)) for life in self._lives]
+        guard(self.env, self.fail)
 
     def has_work(self) -> bool:
         return any(
