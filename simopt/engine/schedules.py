@@ -21,6 +21,21 @@ def plan_wake(cohort: Cohort, node: int, now: int) -> None:
     schedule(cohort.agenda, node, time, WAKE)
 
 
+@inlined
+def plan_restart(cohort: Cohort, node: int, now: int) -> None:
+    """A node that crashed while rejoining keeps its deadline, or churn could stall it for ever."""
+    deadline = NEVER
+    if cohort.schedule == SYNC:
+        barrier = cohort.barriers[node]
+        if barrier.rejoining_since != NEVER:
+            deadline = max(barrier.deadline, now)
+        barrier.rejoining_since = now
+    plan_wake(cohort, node, now)
+    if deadline != NEVER:
+        cohort.barriers[node].deadline = deadline
+        schedule(cohort.agenda, node, min(deadline, time_of(cohort.agenda, node)), WAKE)
+
+
 @jitted
 def rest(cohort: Cohort, node: int) -> None:
     """Take a running node out of the schedule, for a crash or for good."""

@@ -13,7 +13,7 @@ from simopt.engine.pace import nominal_time, step_time
 from simopt.engine.post import BY_ARRIVAL, come_up, dispatch, go_down
 from simopt.engine.recorder import RUNNING, check_stop, count_step, move_to
 from simopt.engine.routes import choose_links
-from simopt.engine.schedules import pass_turn, plan_wake, rejoin, rest, tell_receivers
+from simopt.engine.schedules import pass_turn, plan_restart, plan_wake, rejoin, rest, tell_receivers
 from simopt.engine.timeline import STEP, WAIT, mark
 
 ANY_NODE = -1
@@ -141,9 +141,7 @@ def _restart(cohort: Cohort, node: int, now: int, afresh: bool) -> None:
         come_up(cohort.post, node, now, progress.forgetting)
         if not cohort.post.retired[node]:
             cohort.running += 1
-            if cohort.schedule == SYNC:
-                cohort.barriers[node].rejoining_since = now
-            plan_wake(cohort, node, now)
+            plan_restart(cohort, node, now)
 
 
 @entry
