@@ -1,10 +1,7 @@
-"""What a finished sweep shows at once: its overview, its failures and runs.csv."""
+"""What a finished sweep shows at once: its overview and its failures."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -12,7 +9,6 @@ from simopt.study.data import Cell, StudyData
 from simopt.units import SECOND, format_duration
 
 _MOST_FAILURES = 3
-_ROWS_AT_ONCE = 2000
 
 
 def overview(data: StudyData, most: int | None = None) -> list[list[str]]:
@@ -43,24 +39,6 @@ def failures_in(data: StudyData) -> list[str]:
                     # Notes after the semicolon give the point, which differs from run to run.
                     examples.setdefault(reason.partition(";")[0], f"  {where}: {reason}")
     return [f"{failed:,} of {total:,} runs failed:", *examples.values()] if failed else []
-
-
-def write_runs_csv(data: StudyData, folder: Path) -> Path:
-    import pandas as pd
-
-    from simopt.report.csvfile import write_csv_parts
-
-    def frames() -> Iterator[pd.DataFrame]:
-        records = data.records()
-        while rows := list(islice(records, _ROWS_AT_ONCE)):
-            # As text, since pandas makes floats of whole numbers in a column with gaps.
-            cells = [[str(v) if type(v) is int else v for v in row.values()] for row in rows]
-            yield pd.DataFrame(cells, columns=list(data.columns), dtype=object)
-
-    words = {
-        v for row in data.records() for v in row.values() if isinstance(v, str) and not v.isascii()
-    }
-    return write_csv_parts(frames(), folder / "runs.csv", "".join([*data.keys, *words]))
 
 
 def _overview_of(data: StudyData, cell: Cell) -> dict[str, str]:

@@ -56,7 +56,7 @@ def sweep(
     this one, and the default uses every core once that pays. `scheduler` is a Dask address or
     client to use instead. A run that fails gives a warning, and its reason in `runs["failure"]`.
     """
-    from simopt.api.output import failures_in, write_runs_csv
+    from simopt.api.output import failures_in
     from simopt.api.progress import show_progress
     from simopt.study.grid import plan_grid
     from simopt.study.runner import run_grid
@@ -66,7 +66,9 @@ def sweep(
     with show_progress(in_logs=False) as watcher:
         data = run_grid(grid, folder, workers=workers, scheduler=scheduler, watcher=watcher)
     if folder is not None:
-        write_runs_csv(data, folder)
+        from simopt.report.csvfile import write_runs
+
+        write_runs(data, folder / "runs.csv")
     if failures := failures_in(data):
         message = "\n".join([*failures, 'Every reason is in study.runs["failure"].'])
         warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -1,5 +1,6 @@
 """The `simopt` command: arguments in, tables and progress out."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -17,3 +18,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(args=arguments, prog_name="simopt")
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        if arguments is None:
+            gc.freeze()  # The process is ending: spare it collecting all of Numba's objects.

@@ -7,11 +7,13 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from simopt.api.output import failures_in, overview, write_runs_csv
+from simopt.api.output import failures_in, overview
 from simopt.api.progress import show_progress
 from simopt.cli.options import parse_axes, parse_settings
 from simopt.cli.terminal import command_line, say, stdout_kept_clean, table
 from simopt.errors import InputError
+from simopt.report import save_standard_plots
+from simopt.report.csvfile import write_runs
 from simopt.scenario import axes_of, load
 from simopt.study.axes import at_least, flatten
 from simopt.study.data import StudyData
@@ -70,7 +72,7 @@ def run_study(
         except KeyboardInterrupt:
             say(f"Interrupted. Finished runs are kept in {folder}; the same command resumes.")
             raise
-    write_runs_csv(data, folder)
+    write_runs(data, folder / "runs.csv")
     if as_json:
         _print_json(data)
     else:
@@ -132,10 +134,6 @@ def _print_table(data: StudyData) -> None:
 
 
 def _draw(data: StudyData, folder: Path) -> list[str]:
-    from simopt.report import save_standard_plots
-
-    if all(record["failure"] is not None for record in data.records()):
-        return []
     try:
         return [path.name for path in save_standard_plots(data, folder)]
     except InputError as refusal:

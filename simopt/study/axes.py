@@ -12,7 +12,7 @@ from simopt.settings import canonical_key, parse_integer, parse_number, pick
 
 _RANGE_KEYS = ("from", "to", "count", "scale")
 _NOT_SWEPT = ("name", "repeats", "sweep")
-# A new one of these makes a different method, problem or topology out of its table.
+# A table has one of these, so setting any of them undoes the others.
 _SELECTORS = ("name", "file", "function", "graph")
 _DURATIONS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0}
 _RATES = {"Gbit/s": 1e9, "Mbit/s": 1e6, "kbit/s": 1e3, "bit/s": 1.0}
@@ -49,17 +49,17 @@ def flatten(table: object) -> dict[str, Any]:
     return flat
 
 
-def without(axes: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
-    """`axes` less those that would undo a new setting or sweep of one of `keys`."""
+def without(axes: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
+    """`axes` less those that would undo one of the `newer` axes."""
     kept = dict(axes)
-    for key in keys:
-        path = _path(key)
-        for axis, values in list(kept.items()):
-            swept = _path(axis)
-            if (swept[: len(path)] == path and len(path) > 1) or swept == path:
+    for key, values in newer.items():
+        targets = _targets(key, values)
+        for axis in list(kept):
+            swept, path = _target(axis), _target(key)
+            if swept == path or any(swept[: len(target)] == target for target in targets):
                 del kept[axis]
-            elif swept == path[:-1] and _some_table_sets(values, path[-1]):
-                if path[-1] not in _SELECTORS:
+            elif path in _targets(axis, kept[axis]):
+                if path[-1] != "name":
                     raise InputError(f"{key}: the tables of sweep.{axis} set it; change it there")
                 del kept[axis]
     return kept
@@ -94,9 +94,16 @@ def _path(key: str) -> list[str]:
     return [canonical_key(part) for part in key.split(".")]
 
 
-def _some_table_sets(values: object, key: str) -> bool:
-    tables = values if isinstance(values, list | tuple) else ()
-    return any(isinstance(table, Mapping) and key in map(canonical_key, table) for table in tables)
+def _target(key: str) -> list[str]:
+    path = _path(key)
+    return [path[0], "name"] if len(path) == 2 and path[1] in _SELECTORS else path
+
+
+def _targets(key: str, values: object) -> list[list[str]]:
+    """What an axis sets. Tables are merged, so they set only the keys that they hold."""
+    listed = values if isinstance(values, list | tuple) else ()
+    inner = {f"{key}.{name}" for table in listed if isinstance(table, Mapping) for name in table}
+    return [_target(name) for name in inner or [key]]
 
 
 def _leaves(table: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:

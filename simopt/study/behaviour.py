@@ -28,7 +28,7 @@ _BOOKKEEPING = re.compile(
     r"|__pydantic\w+|_abc_impl"
 )
 # Their versions are stored with each run instead: upgrading one does not end a study.
-_RECORDED = frozenset(["numpy", "numba", "scipy", "simpy", "networkx", "pandas", "simopt"])
+_RECORDED = frozenset(["numpy", "numba", "scipy", "simpy", "networkx", "simopt"])
 # What a function looked like before it ran in this process, by its digest afterwards.
 _before_running: dict[str, dict[str, str]] = {}
 

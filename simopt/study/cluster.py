@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -59,8 +60,14 @@ def connect(scheduler: Any) -> Iterator[Client]:
     try:
         yield client
     finally:
-        with suppress(OSError):
-            client.close(timeout=1)
+        # Closing a client that has lost its scheduler logs a traceback that says nothing new.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            with suppress(OSError):
+                client.close(timeout=1)
+        finally:
+            log.disabled = was_disabled
 
 
 def _knock(address: str) -> None:

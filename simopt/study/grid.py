@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -46,16 +46,17 @@ def plan_grid(
     scenario: Scenario,
     axes: Mapping[str, Any] | None = None,
     repeats: int | None = None,
-    fixed: Iterable[str] = (),
+    fixed: Mapping[str, Any] | None = None,
 ) -> Grid:
     """Check every cell. The last axis varies fastest.
 
-    `axes` are added to the scenario's own, and the `fixed` keys are taken out of those.
+    `axes` are added to the scenario's own, less those that would undo a `fixed` setting.
     """
     count = scenario.repeats if repeats is None else at_least(1, repeats, "repeats")
     added = flatten({} if axes is None else axes)
     try:
-        own = without(flatten(axes_of(scenario)), [*fixed, *added])
+        newer = {key: [value] for key, value in (fixed or {}).items()} | added
+        own = without(flatten(axes_of(scenario)), newer)
         checked = read_axes(own | added, count)
     except InputError as refusal:
         source = source_of(scenario)

@@ -136,7 +136,7 @@ class _Pool:
             with suppress(OSError):  # It has died, which `_hear` finds out.
                 worker.pipe.send((packed, task.repeat, task.timeline))
             if packed is not None:
-                worker.room = min(worker.room, 2)  # The new cell's runs may be long.
+                worker.room = 1  # The new cell's runs may be long.
 
     def _hear(self, worker: _Worker) -> None:
         try:

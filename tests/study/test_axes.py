@@ -75,7 +75,8 @@ def test_unquoted_dotted_keys_read_like_quoted_ones():
 
 def test_a_setting_removes_the_axes_that_would_undo_it():
     axes = {"topology": [{"name": "ring", "nodes": 4}], "network.latency.sigma": [1], "seed": [1]}
-    assert list(without(axes, ["topology.name", "Network.Latency"])) == ["seed"]
-    assert without(axes, ["topology.fanout"]) == axes
+    assert list(without(axes, {"topology.file": ["a"], "Network.Latency": [0]})) == ["seed"]
+    assert without(axes, {"topology.fanout": [1], "network": [{"loss": 0}]}) == axes
+    assert without({"topology.name": ["ring"]}, {"topology": [{"name": "star"}]}) == {}
     with pytest.raises(InputError, match=r"tables of sweep\.topology set it"):
-        without(axes, ["topology.nodes"])
+        without(axes, {"topology.nodes": [2]})

@@ -154,7 +154,7 @@ def test_the_stored_fixture_of_format_1_still_opens():
     import pandas as pd
 
     study = simopt.open_study(FIXTURE)
-    written = pd.read_csv(FIXTURE / "runs.csv", float_precision="round_trip")
+    written = pd.read_csv(FIXTURE / "runs.csv")
     assert list(study.runs["failure"].notna()) == [False] * 4 + [True] * 2
     for name in written.columns.drop(["failure", "fingerprint"]):
         pd.testing.assert_series_equal(study.runs[name], written[name], check_dtype=False)
