@@ -7,6 +7,10 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """Input that simopt refuses. The message says where, what and what to do next."""
 
+    def __str__(self) -> str:
+        """One line, even where it quotes input that has several."""
+        return "\\n".join(super().__str__().splitlines())
+
 
 class RunError(RuntimeError):
     """A run that cannot go on, although its scenario was valid."""

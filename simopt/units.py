@@ -32,7 +32,8 @@ _BYTE_UNITS = {
 _RATE_UNITS = {
     prefix + name: scale * bits
     for prefix, scale in _PREFIXES.items()
-    for name, bits in {"bit/s": 1, "bits/s": 1, "bps": 1, "b/s": 1, "bit": 1, "byte/s": 8}.items()
+    for bits, names in {1: "bit/s bits/s bps b/s bit", 8: "byte/s bytes/s"}.items()
+    for name in names.split()
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(\D*)")
 _AMBIGUOUS_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -57,9 +58,9 @@ def parse_duration(value: object) -> int:
 def parse_rate(value: object) -> float:
     """Bits a second in a rate such as "100 Mbit/s", "1 Gbps" or "5 MB/s"."""
     number, unit = _split(value, "100 Mbit/s")
-    if number == 0:
+    if number < 1e-30:
         raise InputError("must be above 0; leave it out for no limit")
-    return float(number * _scale(re.sub(r"B/s$", "byte/s", unit), _RATE_UNITS))
+    return float(number * _scale(re.sub(r"B( */ *[sS]|ps)$", "byte/s", unit), _RATE_UNITS))
 
 
 def parse_size(value: object) -> int:
