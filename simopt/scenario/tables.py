@@ -113,7 +113,9 @@ def _assign(tables: dict[str, Any], path: list[str], value: Any) -> None:
             key = next((k for k in holder if canonical_key(k) == canonical_key(part)), part)
         old = holder[key] if isinstance(holder, list) else holder.get(key)
         if depth < len(path) - 1:
-            if not isinstance(old, dict | list):
+            if path[:2] == ["network", "loss"] and isinstance(old, int | float | str):
+                holder[key] = {"rate": old}
+            elif not isinstance(old, dict | list):
                 holder[key] = list(old) if isinstance(old, tuple) else {}
             holder = holder[key]
         elif value is None and isinstance(holder, dict):
