@@ -34,6 +34,7 @@ class UserKeys(BoxKeys):
     function: Any = Field(description='a function, or "file.py:name"')
     vectorized: bool = Field(False, description="it takes one row a point, and returns a vector")
     local: bool = Field(False, description="it is cost(x, node); the objective is the mean")
+    binary: bool = Field(False, description="it takes `dim` bits, each 0.0 or 1.0")
     shift: bool = Field(False, description="a user's function is never shifted")
 
 
@@ -45,17 +46,20 @@ class UserFamily(Family):
         function = load_function(keys.function, folder, "problem.function")
         arguments = ("x", "node") if keys.local else ("x",)
         require_arguments(function, arguments, {}, "problem.function")
-        if keys.bounds is None:
+        if keys.binary and keys.bounds is not None:
+            raise InputError("problem.bounds: bits have none; with binary = true give only dim")
+        if keys.bounds is None and not keys.binary:
             raise InputError("problem.bounds: missing; a function needs them, such as [-5, 5]")
         if keys.shift:
             raise InputError("problem.shift: your own function is never shifted; leave this out")
-        low, high = box(keys.bounds, keys.dim, None)
+        low, high = box((0, 1) if keys.binary else keys.bounds, keys.dim, None)
         return UserProblem(
             name=function_name(function),
             low=low,
             high=high,
             keys=keys,
             maximize=keys.maximize,
+            binary=keys.binary,
             local=keys.local,
             function=function,
             vectorized=keys.vectorized,
@@ -109,7 +113,11 @@ class UserProblem(Problem):
     def describe(self) -> dict[str, Any]:
         described = super().describe()
         described["function"] = described.pop("name")
-        return described | {"vectorized": self.vectorized, "local": self.local}
+        return described | {
+            "vectorized": self.vectorized,
+            "local": self.local,
+            "binary": self.binary,
+        }
 
     def instantiate(self, streams: Streams, nodes: int) -> Instance:
         caller = PythonCaller(self.function, self.dim, nodes, self.vectorized, self.local)
