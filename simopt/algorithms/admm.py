@@ -50,8 +50,8 @@ from simopt.topologies import NetworkPlan
 from simopt.vecmath import clip, exp, log
 
 _PROPOSAL, _RHO, _Q = range(3)
-# A proposal moves toward the curvature seen, by a bounded factor and ever more slowly.
-_MOST_FACTOR, _SETTLING = 4.0, 50.0
+# A proposal moves toward its aim by a bounded factor and ever more slowly.
+_MOST_FACTOR, _SETTLING = 4.0, 200.0
 _SHORTEST_MOVE = 1e-7
 
 
@@ -59,7 +59,7 @@ class Admm(GradientMethod):
     """Consensus ADMM on the nodes' own losses."""
 
     rho: Annotated[Positive, Field(le=1e100)] | None = Field(
-        None, description="penalty on disagreement; else adapted to the curvature"
+        None, description="penalty on disagreement; else each link adapts its own"
     )
     relaxation: Annotated[Positive, Field(lt=1)] = Field(
         0.5, description="weight of a new message; 0.5 is classic ADMM"
@@ -105,6 +105,7 @@ class Admm(GradientMethod):
             u=np.zeros((links, dim)),
             link_rho=np.zeros(links),
             old_gradient=np.zeros(dim),
+            old_u=np.zeros((most, dim)),
         )
         part = _Q + dim
         return Kernel(step, agents, width=most * part, remembers=True, size=8 * part)
@@ -134,6 +135,7 @@ class Agents(Struct):
     u: Floats2
     link_rho: Floats
     old_gradient: Floats
+    old_u: Floats2
 
 
 @entry
@@ -142,15 +144,16 @@ def step(node: Node, agents: Agents) -> None:
     if node.starting:
         _reset(node, agents)
     copy(anchor, x)
+    copy(agents.old_gradient, agents.gradient[node.id])
     news = _listen(node, agents)
     if agents.has_gradient[node.id]:
         gradient = agents.gradient[node.id]
-        copy(agents.old_gradient, gradient)
         agents.rate[node.id] = solve(node, agents.local, x, gradient, agents.rate[node.id])
-        if news and agents.rho == 0.0:
-            _adapt(node, agents)
     else:
         _find_footing(node, agents)
+    _follow(node, agents)
+    if news and agents.rho == 0.0:
+        _adapt(node, agents)
     _reply(node, agents)
     if node.starting or distance(x, anchor) > 0.0:
         agents.value[node.id] = observe_point(node.objective, x)
@@ -184,6 +187,7 @@ def _listen(node: Node, agents: Agents) -> bool:
     local.stiffness = 0.0
     for link in range(agents.offsets[node.id], agents.offsets[node.id + 1]):
         u = agents.u[link]
+        copy(agents.old_u[link - agents.offsets[node.id]], u)
         if k == node.mail or node.letters[k].sender != agents.neighbours[link]:
             u[:] = 0.0
             agents.link_rho[link] = 0.0
@@ -213,13 +217,31 @@ def _blend(agents: Agents, u: Floats, part: Floats, x: Floats) -> bool:
 
 
 @jitted
+def _follow(node: Node, agents: Agents) -> None:
+    """Keep z as it was, now that x has moved."""
+    x, anchor = agents.x[node.id], agents.local.anchor
+    for link in range(agents.offsets[node.id], agents.offsets[node.id + 1]):
+        for d in range(x.shape[0]):
+            agents.u[link, d] += agents.link_rho[link] * (anchor[d] - x[d])
+
+
+@jitted
 def _adapt(node: Node, agents: Agents) -> None:
-    """Aim for links that are together as stiff as the node's loss was along its last move."""
-    x = agents.x[node.id]
+    """Aim for a rho at which the multipliers and the point move alike: |change in u| / |move|.
+
+    Lost messages make u jump, so the aim is capped at twice the curvature along the move. The
+    neighbours' proposals count as much, or a node with a flat loss would cut itself off.
+    """
+    x, first = agents.x[node.id], agents.offsets[node.id]
     moved = distance(x, agents.local.anchor)
     if moved > _SHORTEST_MOVE * length(x):
-        curvature = distance(agents.gradient[node.id], agents.old_gradient) / moved
-        factor = curvature / (node.mail * agents.proposal[node.id])
+        total = 0.0
+        for link in range(first, agents.offsets[node.id + 1]):
+            total += distance(agents.u[link], agents.old_u[link - first]) / moved
+        total = min(total, 2.0 * distance(agents.gradient[node.id], agents.old_gradient) / moved)
+        for k in range(node.mail):
+            total += payload(node, k)[_PROPOSAL]
+        factor = total / (2.0 * node.mail * agents.proposal[node.id])
         age = 1.0 + agents.adapted[node.id] / _SETTLING
         agents.proposal[node.id] *= exp(
             log(clip(factor, 1.0 / _MOST_FACTOR, _MOST_FACTOR)) / (4.0 * age * age)
@@ -229,12 +251,11 @@ def _adapt(node: Node, agents: Agents) -> None:
 
 @jitted
 def _reply(node: Node, agents: Agents) -> None:
-    x, anchor, first = agents.x[node.id], agents.local.anchor, agents.offsets[node.id]
+    x, first = agents.x[node.id], agents.offsets[node.id]
     for link in range(first, agents.offsets[node.id + 1]):
         part = node.outbox[(link - first) * (_Q + x.shape[0]) :]
         u, rho = agents.u[link], agents.link_rho[link]
         part[_PROPOSAL], part[_RHO] = agents.proposal[node.id], rho or agents.proposal[node.id]
         for d in range(x.shape[0]):
-            u[d] += rho * (anchor[d] - x[d])
             part[_Q + d] = part[_RHO] * x[d] - u[d]
     send(node)

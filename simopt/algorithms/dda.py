@@ -90,8 +90,7 @@ def step(node: Node, duals: Duals) -> None:
         own[:] = 0.0
         own[_DEGREE], duals.has_last[node.id] = node.degree, False
         copy(node.outbox, own)
-        copy(x, duals.centre)
-        x = duals.start[node.id]
+        copy(x, duals.start[node.id])
         evaluate_for(node.objective, node.id, column_of(x), node.objective.scratch)
     else:
         _mix(node, duals)
@@ -138,7 +137,8 @@ def _descend(node: Node, duals: Duals) -> None:
     mixed[_COUNT] += 1.0
     rate = duals.step / math.sqrt(mixed[_COUNT])
     if duals.step == 0.0:
-        curvature = mixed[_CURVATURE] = _largest_curvature(node, duals)
+        mixed[_CURVATURE] = _largest_curvature(node, duals)
+        curvature = mixed[_CURVATURE] or guess_curvature(node, gradient)
         rate = min(_STEP / math.sqrt(mixed[_COUNT]), _STABLE) / curvature if curvature else 0.0
     copy(duals.last_x[node.id], x)
     copy(duals.last_gradient[node.id], gradient)
@@ -153,10 +153,8 @@ def _descend(node: Node, duals: Duals) -> None:
 def _largest_curvature(node: Node, duals: Duals) -> float:
     """The largest heard of, or the change in the node's own gradient over its last move."""
     known, x = node.outbox[_CURVATURE], duals.x[node.id]
-    if not (duals.has_last[node.id] and known):
-        return max(known, guess_curvature(node, duals.gradient))
     moved = distance(x, duals.last_x[node.id])
-    if moved <= _LONG_MOVE * distance(x, duals.centre):
+    if not duals.has_last[node.id] or moved <= _LONG_MOVE * distance(x, duals.centre):
         return known
     seen = distance(duals.gradient, duals.last_gradient[node.id]) / moved
     return seen if known < seen < math.inf else known
