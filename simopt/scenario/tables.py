@@ -81,7 +81,9 @@ def _copied(value: Any, depth: int) -> Any:
         return type(value)(_copied(item, depth + 1) for item in value)
     if type(value) is dict or (depth < 2 and isinstance(value, Mapping)):
         return {key: _copied(item, depth + 1) for key, item in value.items()}
-    return value.copy() if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        return value.copy() if value.ndim else value.item()
+    return value
 
 
 def _with_canonical_keys(table: Mapping[str, Any], where: str) -> dict[str, Any]:
