@@ -1,0 +1,52 @@
+"""Running small methods of a user's kind."""
+
+import simopt
+from tests.invariants import assert_invariants
+
+
+def run_script(method, nodes=2, *, parameters=None, repeat=0, timeline=None, **tables):
+    """Unless `tables` say otherwise: a complete graph, 1 ms an evaluation, and x² on (-10, 10)."""
+    tables.setdefault("problem", {"name": "sphere", "dim": 1, "bounds": (-10, 10), "shift": False})
+    tables.setdefault("topology", {"name": "complete", "nodes": nodes})
+    tables["compute"] = {"evaluation": "1 ms"} | tables.get("compute", {})
+    scenario = simopt.Scenario(algorithm={"function": method, **(parameters or {})}, **tables)
+    result = simopt.run(scenario, repeat, timeline)
+    assert_invariants(result, tables["problem"].get("maximize", False))
+    return result
+
+
+def arrivals(sender, nodes=2, **tables):
+    """Node 0 runs `sender`. Returns the result, and (ns, receiver, payload) of all that arrives."""
+    log = []
+
+    def method(node):
+        if node.id == 0:
+            yield from sender(node)
+            return
+        while True:
+            yield node.wait()
+            log.extend((node.env.now, node.id, message.payload) for message in node.receive())
+
+    return run_script(method, nodes, **tables), log
+
+
+def burst(count, size=None):
+    """A sender of the numbers below `count`, all at time 0."""
+
+    def sender(node):
+        for number in range(count):
+            node.send(number, size=size)
+        yield node.sleep(0)
+
+    return sender
+
+
+def ticks(count):
+    """A sender of the number k at k ms."""
+
+    def sender(node):
+        for number in range(count):
+            node.send(number)
+            yield node.sleep("1 ms")
+
+    return sender

@@ -1,0 +1,33 @@
+"""How long a step takes."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.engine.probe import run_probe, watch
+
+
+@pytest.mark.parametrize(("evaluations", "ms"), [(0, 5), (1, 5), (4, 11)])
+def test_a_step_costs_overhead_and_at_least_one_evaluation_times_slowness(evaluations, ms):
+    compute = {"evaluation": "2 ms", "overhead": "3 ms", "slowness": {"1": 10}}
+    seen = watch(probe={"evaluations": evaluations}, compute=compute, stop={"rounds": 0})
+    assert [step.end for step in seen.steps] == [ms, 10 * ms]
+
+
+def test_one_slowness_applies_to_every_node():
+    assert run_probe(compute={"slowness": 0.5}, stop={"rounds": 3}).time == 0.002
+
+
+def test_an_evaluation_takes_10_microseconds_by_default():
+    assert run_probe(compute={"evaluation": None}, stop={"rounds": 9}).time == 1e-4
+
+
+def test_a_step_takes_at_least_a_nanosecond():
+    assert run_probe(compute={"evaluation": 0, "jitter": 0.9}, stop={"rounds": 9}).time == 1e-8
+
+
+def test_jitter_is_uniform_and_independent_between_nodes():
+    seen = watch(topology={"name": "isolated"}, compute={"jitter": 0.3}, stop={"rounds": 999})
+    times = [[step.end - step.start for step in seen.of(node)] for node in (0, 1)]
+    assert stats.kstest(np.ravel(times), stats.uniform(0.7, 0.6).cdf).pvalue > 1e-3
+    assert stats.pearsonr(*times).pvalue > 1e-3
