@@ -112,6 +112,7 @@ def draw(scale, traces):
             marks = [*range(3 * k, len(grid) - 10, 40), len(grid) - 1]
             one.plot(grid, middle, **STYLE[name], linewidth=1.2, markevery=marks, label=name)
             one.fill_between(grid, low, high, color=STYLE[name]["color"], alpha=0.12, linewidth=0)
+        one.tick_params(labelbottom=True, labelleft=True)
         one.set(title=problem, xlabel=AXES[cost], ylabel="error", xscale="log", yscale="log")
     finish(
         figure,
@@ -124,7 +125,7 @@ def draw(scale, traces):
 
 
 def main():
-    cost = "about 2.5 CPU-minutes"
+    cost = "about 3 CPU-minutes"
     paper = Paper("backbone", __doc__, large=cost, full=cost)
     scale = paper.pick(
         tiny=Scale(3000, 1, 4, PROBLEMS[:1]), default=Scale(), large=Scale(), full=Scale()

@@ -51,6 +51,10 @@ def simulate(paper, scale):
     return runs, paper.sweep("isolated", unlinked, repeats=scale.repeats).runs
 
 
+def cheapest(means):
+    return list(means.index[np.isclose(means, means.min(), rtol=1e-9)])
+
+
 def beaten(costs):
     """The topologies dearer than the leader: paired Wilcoxon at 5%, Holm over all pairs."""
     leader, count = costs.mean().idxmin(), costs.shape[1]
@@ -66,7 +70,8 @@ def beaten(costs):
 
 def report_leaders(paper, runs, metric, unit):
     costs = {r: by_repeat(frame, metric)[list(TOPOLOGIES)] for r, frame in runs.groupby("ratio")}
-    leaders = {ratio: table.mean().idxmin() for ratio, table in costs.items()}
+    leaders = {ratio: cheapest(table.mean()) for ratio, table in costs.items()}
+    names = {ratio: " = ".join(level) for ratio, level in leaders.items()}
     losers = {ratio: beaten(table) for ratio, table in costs.items()}
     paper.table(
         f"Mean {unit} to the target",
@@ -75,25 +80,24 @@ def report_leaders(paper, runs, metric, unit):
             [
                 ratio,
                 *(with_interval(table[name]) for name in TOPOLOGIES),
-                leaders[ratio],
-                ", ".join(t for t in TOPOLOGIES if t not in (leaders[ratio], *losers[ratio]))
-                or "-",
+                names[ratio],
+                ", ".join(t for t in TOPOLOGIES if t not in leaders[ratio] + losers[ratio]) or "-",
             ]
             for ratio, table in costs.items()
         ],
     )
     changes = [
-        f"from {leaders[a]} to {leaders[b]} between ratios {a} and {b}"
+        f"from {names[a]} to {names[b]} between ratios {a} and {b}"
         for a, b in pairwise(costs)
-        if leaders[a] != leaders[b]
+        if set(leaders[a]).isdisjoint(leaders[b])
     ]
-    first = leaders[min(costs)]
+    first = leaders[min(costs)][0]
     overtaken = [ratio for ratio in costs if first in losers[ratio]]
     paper.say(
-        (f"The lowest mean passes {'; '.join(changes)}. " if changes else "")
+        (f"Significant or not, the lowest mean passes {'; '.join(changes)}. " if changes else "")
         + f"In {unit}, {first} leads at ratio {min(costs)}, and "
         + (
-            f"is first significantly beaten at ratio {overtaken[0]}, by {leaders[overtaken[0]]}."
+            f"is first significantly beaten at ratio {overtaken[0]}, by {names[overtaken[0]]}."
             if overtaken
             else f"is not significantly beaten by the leader at any ratio up to {max(costs)}."
         )
@@ -146,7 +150,7 @@ def draw(scale, runs, alone, spreads):
     for axes in figure.axes:
         axes.set_xscale("symlog", linthresh=1, linscale=0.5)
         axes.set_xticks(scale.ratios, scale.ratios)
-        axes.set_xlabel(RATIO)
+        axes.set(xlabel=RATIO, xlim=(-0.3, 1.4 * max(scale.ratios)))
     finish(
         figure,
         f"{SWARMS} swarms on the {scale.dim}-D sphere, horizon {scale.horizon:,}. "

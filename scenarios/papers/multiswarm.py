@@ -30,7 +30,7 @@ class Scale(NamedTuple):
 
 SCALES = {
     "tiny": Scale(40, 100, 2, 30, 2, 0, dim=5, particles=64, functions=("F1", "F3")),
-    "default": Scale(1000, 2000, 6, 1000, 4, 1),
+    "default": Scale(1000, 2000, 6, 1000, 4, 2),
     "large": Scale(2000, 4000, 30, 2000, 12, 6),
     "full": Scale(30_000, 1_000_000, 30, 60_000, 30, 0),
 }
@@ -165,7 +165,7 @@ def compare_sending(paper, scale):
 
 
 def main():
-    paper = Paper("multiswarm", __doc__, large="about 32 CPU-minutes", full="about 65 CPU-hours")
+    paper = Paper("multiswarm", __doc__, large="about 33 CPU-minutes", full="about 65 CPU-hours")
     scale = paper.pick(**SCALES)
     describe(paper, scale)
     compare_strategies(paper, scale)
