@@ -54,11 +54,12 @@ def load(folder, text, encoding="utf-8"):
     [
         (CLEAN, "utf-8-sig"),
         (CLEAN, "utf-16"),
+        (CLEAN, "cp1252"),
         (CLEAN.replace("\n", "\r\n"), "utf-8"),
         (CLEAN.replace("\n", "\r"), "utf-8"),
         (LOOSE, "utf-8"),
     ],
-    ids=["bom", "utf-16", "crlf", "cr", "spellings"],
+    ids=["bom", "utf-16", "cp1252", "crlf", "cr", "spellings"],
 )
 def test_a_file_reads_like_a_clean_one(tmp_path, text, encoding):
     scenario = load(tmp_path, text, encoding)
@@ -73,6 +74,7 @@ def test_a_file_reads_like_a_clean_one(tmp_path, text, encoding):
         ("latency = 20 ms", "line 4.*go in quotes"),
         ("latency = “20 ms”", "line 4.*straight quotes"),
         ("loss = 0,5", "line 4.*decimal point"),
+        ("```", "line 4.*remove the"),
         ("fifo = False", "line 4.*lower case"),
         (r'file = "C:\data\net.gml"', "line 4.*single quotes"),
         ("loss = " + "[" * 5000 + "]" * 5000, "limit of 32"),
@@ -83,6 +85,12 @@ def test_a_file_reads_like_a_clean_one(tmp_path, text, encoding):
 def test_a_mistake_is_named_with_its_file_and_its_cure(tmp_path, line, message):
     with pytest.raises(simopt.InputError, match=rf"^study\.toml: .*{message}"):
         load(tmp_path, f'[problem]\nname = "sphere"\n[network]\n{line}\n')
+
+
+def test_an_uncertain_code_page_is_refused_unless_only_comments_depend_on_it(tmp_path):
+    with pytest.raises(simopt.InputError, match="save it as UTF-8"):
+        load(tmp_path, CLEAN.replace("Zürich", "Кольцо"), "cp1251")
+    assert load(tmp_path, CLEAN.replace('"Zürich"', '"ring" # Кольцо'), "cp1251").name == "ring"
 
 
 def test_a_missing_file_and_one_past_the_size_limit_are_refused(tmp_path):
