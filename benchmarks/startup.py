@@ -17,6 +17,7 @@ def measure() -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "tiny.toml").write_text(_TINY, encoding="utf-8")
         environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
 
         def seconds(*arguments: str) -> float:
             began = time.perf_counter()

@@ -17,7 +17,9 @@ def load_function(reference: object, folder: Path, where: str) -> Callable[..., 
     if callable(reference):
         return reference
     file, _, name = str(reference).rpartition(":")
-    if not (isinstance(reference, str) and file and name.strip().isidentifier()):
+    if not (
+        isinstance(reference, str) and file and "\0" not in file and name.strip().isidentifier()
+    ):
         raise InputError(f'{where}: must be a function or "file.py:name", not {reference!r:.60}')
     path, name = (folder / file.strip()).resolve(), name.strip()
     try:

@@ -20,6 +20,10 @@ class Runaway:
     def evaluated(self) -> None:
         self._at_evaluation = self._actions
 
+    def sent(self) -> None:
+        if self._stop.messages is not None:
+            self._at_evaluation = self._actions  # That stop rule will end it.
+
     def count(self, node: int, now: float, actions: int = 1) -> None:
         self._actions += actions
         if now != self._instant:

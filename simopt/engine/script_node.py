@@ -85,6 +85,7 @@ class ScriptNode:
         run.runaway.count(self.id, self.env.now, self._actions_per_send if links is None else 1)
         if not (run.over or self._life.down):
             run.mail.send(self.id, self._life.steps, payload, links, size)
+            run.runaway.sent()
             run.over |= bool(run.recorder.stopped)
 
     def receive(self) -> list[Message]:
