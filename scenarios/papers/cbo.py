@@ -41,8 +41,8 @@ operators and DDA's step are simopt's defaults. An iteration is no equal cost: o
 CBO agent spends six evaluations on it, and a member of GA, DE or PSO one.
 
 A count of 0 means that the first population already held a good enough point. Every DDA node holds
-the whole objective and sets out from the centre, so they have nothing to tell one another and the
-graph cannot matter."""
+the whole objective and sets out from the centre, so the nodes have little to tell one another,
+whatever the graph."""
 
 
 def method_of(label):
