@@ -64,6 +64,12 @@ def test_it_reaches_scikit_learns_coefficients(name, ridge, rounds, tmp_path):
     assert np.linalg.norm(result.x - expected) < 0.03 * np.linalg.norm(expected)
 
 
+def test_a_larger_step_reaches_the_weakly_regularised_logistic_coefficients(tmp_path):
+    problem, expected = scikit_case("logistic", tmp_path, 1e-3)
+    result = run(problem, 40_000, {"step": 60}, topology={"name": "ring", "nodes": 4})
+    assert np.linalg.norm(result.x - expected) < 0.03 * np.linalg.norm(expected)
+
+
 @pytest.mark.parametrize("schedule", ["sync", "async", "turns"])
 def test_with_loss_the_nodes_still_end_at_an_optimum_far_from_the_origin(schedule):
     network = {"loss": 0.3, "latency": "10 us"}
