@@ -130,6 +130,10 @@ def report_race(paper, scale, budget, race):
     return tally
 
 
+def pool_note(scale):
+    return f" Above 10-D, MASTA reuses {scale.pool} rotation matrices." if scale.pool else ""
+
+
 def draw_medians(axes, dims, cells, floor, **style):
     centre, low, high = np.array([interval(runs["error"], np.median) for runs in cells]).T
     axes.plot(dims, centre.clip(floor), linewidth=1, **style)
@@ -152,7 +156,7 @@ def draw_table(scale, table):
     finish(
         figure,
         f"Medians and 95% intervals of {scale.runs} runs ({scale.slow_runs} on Rosenbrock above "
-        f"10-D). Errors below {LOWEST_DRAWN} are drawn there.",
+        f"10-D). Errors below {LOWEST_DRAWN} are drawn there.{pool_note(scale)}",
     )
     return figure
 
@@ -161,7 +165,9 @@ def draw_race(scale, budget, race):
     columns = len(scale.functions)
     figure, grid = panels(2, columns, width=2.4, height=2.5, sharex=True, sharey=True)
     for axes, (shift, function) in zip(grid, product(SHIFTS, scale.functions), strict=True):
-        for (method, name), style in zip(NAMES.items(), STYLES, strict=False):
+        for place, (method, name) in enumerate(NAMES.items()):
+            # Ever smaller marks, so that methods which all solve a problem stay visible.
+            style = STYLES[place] | {"markersize": (10, 6.5, 5.5, 2.5)[place]}
             cells = [race[function, dim, method][shift] for dim in scale.dims]
             draw_medians(axes, scale.dims, cells, SOLVED, label=name, **style)
         axes.set(title=f"{function}, {SHIFTS[shift]}", xlabel="dimensions", ylabel="error")
@@ -169,7 +175,7 @@ def draw_race(scale, budget, race):
     finish(
         figure,
         f"After {budget:,} evaluations a dimension. Medians and 95% intervals of "
-        f"{scale.race_runs} runs, which end at an error of {SOLVED}.",
+        f"{scale.race_runs} runs, which end at an error of {SOLVED}.{pool_note(scale)}",
     )
     return figure
 
