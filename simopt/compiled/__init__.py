@@ -7,6 +7,7 @@ from simopt.compiled.intrinsics import (
     column_of,
     copy,
     matrix_in,
+    prefetch,
     signal_raised,
 )
 from simopt.compiled.structs import (
@@ -49,5 +50,6 @@ __all__ = [
     "inlined",
     "jitted",
     "matrix_in",
+    "prefetch",
     "signal_raised",
 ]

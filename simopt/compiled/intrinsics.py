@@ -23,16 +23,16 @@ def _call_address(_: Any, address: Any, arguments: Any) -> Any:
     return types.void(types.int64, arguments), emit
 
 
-def _python_function(builder: Any, name: str, returns: ir.Type, *arguments: ir.Type) -> Any:
+def _declared(builder: Any, name: str, returns: ir.Type, *arguments: ir.Type) -> Any:
     return cgutils.get_or_insert_function(builder.module, ir.FunctionType(returns, arguments), name)
 
 
 @intrinsic
 def _call_python(_: Any, callback: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        call = _python_function(builder, "PyObject_CallNoArgs", _POINTER, _POINTER)
+        call = _declared(builder, "PyObject_CallNoArgs", _POINTER, _POINTER)
         returned = builder.call(call, [builder.inttoptr(values[0], _POINTER)])
-        builder.call(_python_function(builder, "Py_DecRef", ir.VoidType(), _POINTER), [returned])
+        builder.call(_declared(builder, "Py_DecRef", ir.VoidType(), _POINTER), [returned])
         return cgutils.is_not_null(builder, returned)
 
     return types.boolean(types.int64), emit
@@ -41,7 +41,7 @@ def _call_python(_: Any, callback: Any) -> Any:
 @intrinsic
 def _signal_raised(_: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        check = _python_function(builder, "PyErr_CheckSignals", ir.IntType(32))
+        check = _declared(builder, "PyErr_CheckSignals", ir.IntType(32))
         return cgutils.is_not_null(builder, builder.call(check, []))
 
     return types.boolean(), emit
@@ -73,6 +73,23 @@ def _column_of(_: Any, point: Any) -> Any:
 
     return column(point), emit
 
+
+@intrinsic
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = context.make_array(array)(context, builder, values[0])
+        offset = builder.mul(values[1], builder.extract_value(parts.strides, 0))
+        address = builder.gep(builder.bitcast(parts.data, _POINTER), [offset])
+        flag = ir.IntType(32)
+        hint = _declared(builder, "llvm.prefetch.p0", ir.VoidType(), _POINTER, flag, flag, flag)
+        builder.call(hint, [address, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), emit
+
+
+prefetch: Any = _prefetch
+"""`prefetch(array, index)` asks the CPU for `array[index]` ahead of its use. Any index is safe."""
 
 call_address: Any = _call_address
 """`call_address(address, (a, b))` calls an `Entry` that returns nothing."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simopt.compiled import inlined, jitted
+from simopt.compiled import inlined, jitted, prefetch
 from simopt.engine.cohort import SYNC, Cohort
 from simopt.engine.mail import EMPTY, pop_through, push_back, release, reserve_letters, sender_of
 from simopt.engine.routes import exists
@@ -12,6 +12,7 @@ from simopt.engine.routes import exists
 def open_mail(cohort: Cohort, node: int, now: int) -> int:
     """Fill `mail.letters` from what has arrived, less later rounds, and return how many."""
     mail, step = cohort.post.mail, cohort.progress[node].round
+    _prefetch_remembered(cohort, node)
     popped = pop_through(mail, node, step - 1 if cohort.schedule == SYNC else now)
     reserve_letters(mail, 0 if cohort.remembers else popped.shape[0])
     if mail.failed:
@@ -42,8 +43,16 @@ def open_mail(cohort: Cohort, node: int, now: int) -> int:
 
 
 @inlined
+def _prefetch_remembered(cohort: Cohort, node: int) -> None:
+    if cohort.remembers:
+        offsets = cohort.post.routes.in_offsets
+        for inward in range(offsets[node], offsets[node + 1]):
+            prefetch(cohort.post.mail.holders, cohort.heard[inward].slot)
+
+
+@inlined
 def _remember(cohort: Cohort, row: np.record) -> None:
-    heard, sequence = cohort.heard[cohort.post.routes.inward[row.link]], row.order & 0xFFFFFFFF
+    heard, sequence = cohort.heard[row.link], row.order & 0xFFFFFFFF
     if heard.slot != EMPTY and sequence < heard.sequence:
         release(cohort.post.mail, row.slot)  # Overtaken on its way.
     else:
@@ -60,6 +69,8 @@ def _recall(cohort: Cohort, node: int, step: int) -> int:
             heard.fresh or exists(routes, routes.source_links[inward], step - 1)
         ):
             letter = cohort.post.mail.letters[count]
+            prefetch(cohort.post.mail.payloads, heard.slot)
+            prefetch(cohort.post.mail.payloads[heard.slot], cohort.post.mail.payloads.shape[1] - 1)
             letter.slot, letter.sender, letter.link = heard.slot, routes.sources[inward], inward
             letter.fresh, letter.used, heard.fresh = heard.fresh, False, False
             count += 1

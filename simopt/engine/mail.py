@@ -15,6 +15,7 @@ EMPTY = -1
 """The slot of a message without news."""
 
 # `key` is the arrival time, or under "sync" the round. `order` is (sender, sequence number).
+# `link` is the link's inward index, where routes have those.
 ROW = np.dtype([("key", "i8"), ("order", "i8"), ("arrival", "i8"), ("slot", "i4"), ("link", "i4")])
 BOX = np.dtype([("start", "i8"), ("size", "i4"), ("capacity", "i4")])
 Rows = Annotated[np.ndarray, Layout(ROW)]
@@ -45,7 +46,7 @@ def new_mail(capacities: np.ndarray, width: int, letters: int) -> Mail:
     boxes["capacity"], boxes["start"] = capacities, np.cumsum(capacities) - capacities
     rows, slots = int(capacities.sum()), 2 * len(capacities) + 8
     mail = Mail(
-        rows=np.empty(2 * rows, ROW),
+        rows=np.empty(rows, ROW),
         boxes=boxes,
         rows_used=rows,
         payloads=np.zeros((slots, width)),
@@ -74,9 +75,14 @@ def _grow(mail: Mail) -> None:
                     "send far faster than the network delivers; lengthen the step "
                     '(compute.overhead), send less often, or use schedule = "sync"'
                 )
-            new = np.empty((needed + needed // 2, *old.shape[1:]), old.dtype)
-            new[: len(old)] = old
-            setattr(mail, name, new)
+            setattr(mail, name, _enlarged(old, needed, in_place=name != "letters"))
+
+
+def _enlarged(array: np.ndarray, needed: int, in_place: bool) -> np.ndarray:
+    """In place, a large array is remapped rather than held twice; no view of it may be in use."""
+    array = array if in_place else array.copy()
+    array.resize((needed + needed // 4, *array.shape[1:]), refcheck=False)
+    return array
 
 
 @inlined

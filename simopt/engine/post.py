@@ -2,7 +2,7 @@
 
 import math
 
-from simopt.compiled import Flags, Ints, Struct, entry, inlined, jitted
+from simopt.compiled import Flags, Ints, Struct, entry, inlined, jitted, prefetch
 from simopt.engine.clock import NEVER
 from simopt.engine.links import DROPPED, Links, transmit
 from simopt.engine.mail import EMPTY, Mail, enlarge, push, push_back, release, rows_of
@@ -40,13 +40,21 @@ def dispatch(post: Post, sender: int, count: int, now: int, slot: int, size: int
     post.sequence[sender] += 1
     recorder.messages += count
     recorder.bytes += count * size
+    # In a large run every mailbox is a cache miss. Three passes let the misses overlap.
+    for k in range(count):
+        prefetch(mail.boxes, routes.targets[routes.chosen[k]])
     for k in range(count):
         link = routes.chosen[k]
-        receiver = routes.targets[link]
-        arrival = post.arrivals[k] = transmit(post.links, link, sender, now, size)
-        mark(post.timeline, MESSAGE, sender, now, arrival, receiver)
+        box = mail.boxes[routes.targets[link]]
+        prefetch(mail.rows, box.start + box.size)
+        prefetch(mail.rows, box.start + ((box.size - 1) >> 1))
+        post.arrivals[k] = transmit(post.links, link, sender, now, size)
         if post.load.shape[0]:
             post.load[link] += 1
+    for k in range(count):
+        link, arrival = routes.chosen[k], post.arrivals[k]
+        receiver = routes.targets[link]
+        mark(post.timeline, MESSAGE, sender, now, arrival, receiver)
         if arrival < 0:
             recorder.lost += 1
             recorder.dropped += arrival == DROPPED
@@ -57,7 +65,8 @@ def dispatch(post: Post, sender: int, count: int, now: int, slot: int, size: int
                 return
         if slot != EMPTY:
             mail.holders[slot] += 1
-        push(mail, receiver, arrival if key == BY_ARRIVAL else key, order, arrival, slot, link)
+        inward = routes.inward[link] if routes.inward.shape[0] else 0
+        push(mail, receiver, arrival if key == BY_ARRIVAL else key, order, arrival, slot, inward)
 
 
 @inlined
