@@ -149,6 +149,8 @@ def grouped(outcomes: Iterable[Outcome], keys: Sequence[str]) -> list[list[Outco
 def key_name(key: str) -> str:
     """A key as people say it: "latency" for network.latency, "topology" for topology.name."""
     parts = key.removesuffix(".name").split(".")
+    if parts[:2] == ["compute", "slowness"] and len(parts) == 3:
+        return f"node {parts[2]}'s slowness"
     is_plain_alone = len(parts) == 2 and len(parts[1]) > 2 and parts[0] != "stop"
     if is_plain_alone and parts[1] not in ("file", "function", "graph"):
         return parts[1].replace("_", " ")
