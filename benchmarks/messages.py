@@ -16,9 +16,14 @@ LATENCY = {"distribution": "exponential", "mean": f"{MEAN_LATENCY_US} us"}
 
 
 def measure() -> None:
+    our_opinions()
     with one_core():
         contestants = {"simopt": our_opinions, "SimPy, a process a message": plain_opinions}
-        show("cbo, 1,000 asynchronous agents, random latency", "message", race(contestants, 3))
+        show(
+            "cbo, 1,000 asynchronous agents, random latency",
+            "message",
+            race(contestants, 3, warm=True),
+        )
         contestants = {"simopt": our_climbers, "SimPy, a process a message": plain_climbers}
         show("a user's method, 100 nodes of mean degree 8", "message", race(contestants))
 

@@ -26,10 +26,12 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def race(contestants: dict[str, Contestant], laps: int = LAPS) -> dict[str, list[float]]:
-    """Nanoseconds a unit, for each lap. An untimed lap first lets everyone compile."""
+def race(
+    contestants: dict[str, Contestant], laps: int = LAPS, warm: bool = False
+) -> dict[str, list[float]]:
+    """Nanoseconds a unit, for each lap. Unless all are `warm`, an untimed lap lets them compile."""
     times: dict[str, list[float]] = {name: [] for name in contestants}
-    for lap in range(laps + 1):
+    for lap in range(warm, laps + 1):
         for name, contestant in contestants.items():
             began = time.perf_counter_ns()
             units = contestant()

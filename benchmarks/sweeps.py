@@ -11,21 +11,23 @@ SMALL_RUNS = 10_000
 
 
 def measure() -> None:
-    contestants = {"2 workers": partial(_sweep, 2), "1 worker": partial(_sweep, 1)}
-    show(
-        "a sweep of 64 runs of 1000 rounds, starting workers included", "run", race(contestants, 2)
-    )
+    _sweep(2, 1)
+    simopt.run(_small())
+    for runs, laps in ((64, 2), (256, 1)):
+        contestants = {"2 workers": partial(_sweep, runs, 2), "1 worker": partial(_sweep, runs, 1)}
+        work = f"a sweep of {runs} runs of 1000 rounds, starting workers included"
+        show(work, "run", race(contestants, laps, warm=True))
     with one_core():
-        times = race({"simopt.run in a loop": _loop, "a stored sweep": _stored}, 1)
+        times = race({"simopt.run in a loop": _loop, "a stored sweep": _stored}, 1, warm=True)
     show(f"{SMALL_RUNS:,} small runs", "run", times)
     loop, stored = map(statistics.median, times.values())
     print(f"  added by the study: {(stored - loop) / 1e6:.2f} ms")
 
 
-def _sweep(workers: int) -> float:
+def _sweep(runs: int, workers: int) -> float:
     scenario = simopt.Scenario(problem={"name": "rastrigin", "dim": 100})
     axes = {"network.latency": ["1 ms", "10 ms"]}
-    return len(simopt.sweep(scenario, axes, repeats=32, workers=workers).runs)
+    return len(simopt.sweep(scenario, axes, repeats=runs // 2, workers=workers).runs)
 
 
 def _small() -> simopt.Scenario:
