@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+from simopt.display import html_card
 
 if TYPE_CHECKING:
     import numpy as np
@@ -45,6 +48,7 @@ TRACE_COLUMNS = (
     "live_error",
 )
 _COUNTED = ("evaluations", "messages", "bytes")
+_COORDINATES_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -99,11 +103,25 @@ class Result:
         return trace_frame(self._samples)
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        rows = [*row_of(self).items(), *(("note", note) for note in self.notes)]
-        cells = "".join(f"<tr><th>{key}</th><td>{escape(str(v))}</td></tr>" for key, v in rows)
-        return f"<table>{cells}</table>"
+        ending = "reached the target" if self.reached else f"stopped by {self.stopped_by}"
+        point = ", ".join(f"{value:.4g}" for value in self.x[:_COORDINATES_SHOWN])
+        fates = f"{self.delivered:,} delivered, {self.lost:,} lost, {self.in_flight:,} in flight"
+        useful = "" if self.useful is None else f"; {self.useful:,} useful"
+        rows = {
+            "best": f"{self.best:.6g}",
+            "error": "unknown, as the optimum is"
+            if math.isnan(self.error)
+            else f"{self.error:.3g}",
+            "x": f"[{point}{', …' * (len(self.x) > _COORDINATES_SHOWN)}]",
+            "time": f"{self.time:.6g} s simulated, in {self.wall_seconds:.2g} s",
+            "rounds": f"{self.rounds:,.1f}".removesuffix(".0"),
+            "evaluations": f"{self.evaluations:,}",
+            "messages": f"{self.messages:,} ({fates}{useful})",
+            "bytes": f"{self.bytes:,}",
+            "fingerprint": self.fingerprint,
+        }
+        rows |= {name: f"{n:,}" for name in ("dropped", "invalid") if (n := getattr(self, name))}
+        return html_card(f"Repeat {self.repeat}: {ending}", rows.items(), self.notes)
 
 
 def row_of(result: Result) -> dict[str, Any]:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from simopt.display import UNNAMED, html_card
 from simopt.errors import InputError
 from simopt.result import Result
 from simopt.scenario.blueprint import Blueprint, draw_up
 from simopt.scenario.tables import Header, changed, tidied
 from simopt.settings import validate
+from simopt.usercode import function_name
 
 _Table = Mapping[str, Any] | None
+_MOST_ITEMS_SHOWN = 20
+_LONGEST_VALUE_SHOWN = 200
 
 
 class Scenario:
@@ -62,7 +65,7 @@ class Scenario:
 
     @property
     def name(self) -> str:
-        return self._header.name or (self._source.stem if self._source else "scenario")
+        return self._header.name or (self._source.stem if self._source else UNNAMED)
 
     @property
     def seed(self) -> int:
@@ -81,14 +84,15 @@ class Scenario:
         return assemble(self._tables, changes, self._source, self._folder)
 
     def __repr__(self) -> str:
-        return f"Scenario({', '.join(f'{key}={value!r}' for key, value in self._tables.items())})"
+        return f"Scenario({', '.join(_pairs(self._tables, '='))})"
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th>{key}</th><td>{html.escape(repr(value)[:500])}</td></tr>"
+        rows = [
+            (key, ", ".join(_pairs(value, " = ")) if isinstance(value, Mapping) else _shown(value))
             for key, value in self._tables.items()
-        )
-        return f"<table>{rows}</table>"
+            if key != "name"
+        ]
+        return html_card(self.name, rows)
 
     def _fill(
         self,
@@ -119,6 +123,23 @@ class Scenario:
         except InputError as refusal:
             prefix = f"{self._source.name}: " if self._source else ""
             raise InputError(f"{prefix}{refusal}") from None
+
+
+def _pairs(table: Mapping[str, Any], between: str) -> list[str]:
+    return [f"{key}{between}{_shown(value)}" for key, value in table.items()]
+
+
+def _shown(value: object) -> str:
+    """A value much as it was typed: a function by its name, and a long list cut short."""
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key!r}: {_shown(one)}' for key, one in value.items())}}}"
+    if isinstance(value, list | tuple):
+        items = [_shown(one) for one in value[:_MOST_ITEMS_SHOWN]]
+        return f"[{', '.join(items + ['...'] * (len(value) > len(items)))}]"
+    if callable(value):
+        return function_name(value)
+    text = repr(value)
+    return text if len(text) <= _LONGEST_VALUE_SHOWN else f"{text[:_LONGEST_VALUE_SHOWN]}..."
 
 
 def assemble(
