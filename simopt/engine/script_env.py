@@ -1,5 +1,6 @@
 """SimPy's own timeouts and processes, made safe for a user's method to call on `node.env`."""
 
+import inspect
 import math
 from collections.abc import Callable, Generator
 from typing import Any
@@ -25,7 +26,14 @@ def guard(env: simpy.Environment, fail: Callable[[BaseException], None]) -> None
                 raise
             fail(error)
 
-    vars(env).update(timeout=timeout, process=lambda given: simpy.Process(env, guarded(given)))
+    def process(generator: Generator[Any, Any, Any]) -> simpy.Process:
+        if not inspect.isgenerator(generator):
+            raise InputError(
+                f"env.process(): needs a generator, such as listen(node), not {generator!r:.40}"
+            )
+        return simpy.Process(env, guarded(generator))
+
+    vars(env).update(timeout=timeout, process=process)
 
 
 def _can_be_recreated(error: Exception) -> bool:

@@ -97,12 +97,14 @@ class ScriptNode:
         """An event that gives True once there is unread mail, or False after `timeout`."""
         self._run.runaway.count(self.id, self.env.now)
         limit = NEVER if timeout is None else _checked("wait(): timeout", _duration, timeout)
-        return self._run.mail.wait(self.id, limit)
+        self._life.pause = event = self._run.mail.wait(self.id, limit)
+        return event
 
     def sleep(self, duration: str) -> simpy.Event:
         """An event for when a duration such as "5 ms" has passed."""
         end = int(self.env.now) + _checked("sleep()", _duration, duration)
-        return Alarm(self.env, end, NODE_PRIORITY + self._world.nodes + self.id)
+        self._life.pause = event = Alarm(self.env, end, NODE_PRIORITY + self._world.nodes + self.id)
+        return event
 
     def _has_link(self, index: int) -> bool:
         expires = self._world.topology.expires
@@ -110,11 +112,14 @@ class ScriptNode:
 
     def _link_to(self, receiver: Any) -> int:
         targets = self._targets
-        is_id = isinstance(receiver, int | Integral)
-        index = bisect_left(targets, receiver) if is_id else len(targets)
+        if not isinstance(receiver, int | Integral):
+            raise InputError(
+                f"send(payload, to): `to` takes ids from node.neighbors, not {receiver!r:.40}"
+            )
+        index = bisect_left(targets, receiver)
         if index == len(targets) or targets[index] != receiver or not self._has_link(index):
             raise InputError(
-                f"send(): node {self.id} has no link to {receiver!r}; see node.neighbors"
+                f"send(): node {self.id} has no link to {receiver}; see node.neighbors"
             )
         return self._first_link + index
 

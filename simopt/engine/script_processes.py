@@ -10,6 +10,7 @@ import numpy as np
 import simpy
 
 from simopt.compiled import Entry
+from simopt.engine import script_advice as advice
 from simopt.engine import script_steps
 from simopt.engine.clock import NEVER, NODE_PRIORITY, Alarm
 from simopt.engine.pace import new_pace
@@ -29,7 +30,10 @@ _AFRESH = object()
 
 @dataclass(slots=True)
 class Life:
-    """Where one node's process stands. `target` is the event that it last yielded."""
+    """Where one node's process stands.
+
+    `target` is the event that it last yielded, and `pause` the last sleep or wait made since.
+    """
 
     node: int
     steps: int = 0
@@ -39,6 +43,7 @@ class Life:
     afresh: bool = False
     ended: bool = False
     target: simpy.Event | None = None
+    pause: simpy.Event | None = None
     revival: simpy.Event | None = None
 
 
@@ -72,6 +77,7 @@ class ScriptProcesses(Processes):
         self._lives = [Life(node) for node in range(nodes)]
         self._step_limit = NEVER if world.stop.round_limit is None else world.stop.round_limit
         self._running, self._ended, self._halted, self._active_at = nodes, 0, 0, 0
+        self._skipped_a_pause = False
 
     @staticmethod
     def kernels(faults: bool) -> tuple[Entry, ...]:
@@ -110,10 +116,8 @@ class ScriptProcesses(Processes):
         return max(self._active_at, self.recorder.now)
 
     def remarks(self) -> list[str]:
-        outside = (
-            "The method asked for points outside the bounds. They were taken as worst, unevaluated."
-        )
-        return [outside] if self._script.outside else []
+        found = {advice.OUTSIDE: self._script.outside, advice.NO_PAUSE: self._skipped_a_pause}
+        return [remark for remark, applies in found.items() if applies]
 
     def evaluate(self, life: Life, x: Any) -> simpy.Event:
         if life.computing:
@@ -190,6 +194,7 @@ class ScriptProcesses(Processes):
         except BaseException as error:
             if isinstance(error, Exception):
                 error.add_note(f"on node {self.world.topology.label(life.node)}, at {node.now:g} s")
+                advice.explain(error)
             self.fail(error)
             return
         life.ended = self.post.retired[life.node] = True
@@ -213,15 +218,15 @@ class ScriptProcesses(Processes):
             except simpy.Interrupt:
                 return _AFRESH
             self._active_at = now = int(self.env.now)
+            life.pause = None
             try:
                 event = life.target = generator.throw(failure) if failure else generator.send(value)
             except StopIteration:
                 break
             if not isinstance(event, simpy.Event):
-                raise RunError(
-                    f"{function_name(self._method)}() yielded {event!r:.40}; yield only events, "
-                    "such as node.evaluate(x), node.wait() or node.sleep(duration)"
-                )
+                raise advice.not_an_event(function_name(self._method), event)
+            if life.pause is not None and life.pause is not event and not life.pause.callbacks:
+                self._skipped_a_pause = True
             if life.steps >= self._step_limit:
                 break
             self.runaway.count(life.node, now)
@@ -238,8 +243,5 @@ class ScriptProcesses(Processes):
     def _generator(self, node: ScriptNode) -> Generator[Any, Any, Any]:
         generator = self._method(node, **self._parameters)
         if not inspect.isgenerator(generator):
-            raise RunError(
-                f"{function_name(self._method)}() has no yield; a method is a generator that "
-                "yields node.evaluate(x), node.wait() or node.sleep(duration)"
-            )
+            raise advice.not_a_generator(function_name(self._method))
         return generator

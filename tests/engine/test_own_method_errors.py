@@ -33,7 +33,10 @@ def test_a_methods_exception_comes_out_as_itself(in_own_process):
     ("act", "complaint"),
     [
         (lambda node: node.send(0, to=node.id), "no link to 0"),
-        (lambda node: node.send(0, to="1"), "no link to '1'"),
+        (lambda node: node.send(0, to="1"), "takes ids from node.neighbors, not '1'"),
+        (lambda node: node.send(1, node.random_point()), r"send\(payload, to\)"),
+        (lambda node: node.env.process(naps), "needs a generator"),
+        (lambda node: naps(node), "write `yield from naps"),
         (lambda node: node.send(0, size=-1), "size: -1 is negative"),
         (lambda node: node.send(print), "give size="),
         (lambda node: node.sleep(5), "needs a unit"),
@@ -41,7 +44,7 @@ def test_a_methods_exception_comes_out_as_itself(in_own_process):
         (lambda node: node.env.timeout(math.nan), "finite"),
         (lambda node: node.evaluate([1, 2]), r"shape \(2,\)"),
         (lambda node: [node.evaluate([1]), node.evaluate([1])], "still under way"),
-        (lambda node: node.receive(), "yield only events"),
+        (lambda node: node.receive(), "yield only events.*take no yield"),
     ],
 )
 def test_a_misused_node_says_what_is_wrong(act, complaint):
@@ -55,6 +58,32 @@ def test_a_misused_node_says_what_is_wrong(act, complaint):
 def test_a_method_without_yield_is_told_so():
     with pytest.raises(simopt.RunError, match="has no yield"):
         run_script(lambda node: None)
+
+
+def test_an_evaluation_used_without_yield_is_explained():
+    def method(node):
+        if node.evaluate([1]) < 5:
+            yield node.wait()
+
+    with pytest.raises(TypeError) as caught:
+        run_script(method)
+    assert "yield node.evaluate(x)" in caught.value.__notes__[-1]
+
+
+@pytest.mark.parametrize("pause", [lambda node: node.sleep("1 s"), lambda node: node.wait("1 s")])
+def test_a_pause_without_yield_is_noted_and_one_that_is_waited_for_is_not(pause):
+    def forgets(node):
+        pause(node)
+        yield node.evaluate([1])
+
+    def waits(node):
+        yield pause(node)
+        yield pause(node) | node.evaluate([1])
+        yield node.env.process(generator=(pause(node) for _ in range(2)))
+        yield node.evaluate([1])
+
+    assert "without `yield`" in run_script(forgets).notes[0]
+    assert run_script(waits).notes == ()
 
 
 def polls(node):
