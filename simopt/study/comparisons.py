@@ -63,11 +63,13 @@ class Comparison:
             for title, frame in self._tables()
         ]
         notes = [f"<p>{escape(note)}</p>" for note in self.notes]
-        return "".join([f"<h3>Comparison of {self.metric}</h3>", *notes, *tables])
+        body = "".join([f"<h3>Comparison of {self.metric}</h3>", *notes, *tables])
+        return f"<div class='tex2jax_ignore mathjax_ignore'>{body}</div>"
 
     def _tables(self) -> list[tuple[str, pd.DataFrame]]:
         tables = {"Tests": self.tests, "Pairs": self.pairs, "Across conditions": self.overall}
-        return [(title, frame) for title, frame in tables.items() if len(frame)]
+        # A test that could not be made anywhere gets no column; the notes say why.
+        return [(t, frame.dropna(axis=1, how="all")) for t, frame in tables.items() if len(frame)]
 
 
 @dataclass(frozen=True)
@@ -230,9 +232,13 @@ def _notes(outcomes: list[Outcome], groups: list[list[Outcome]], metric: str) ->
             notes.append("Under 5 problems, Friedman's p-value across problems is rough.")
     if metric in COSTS and any(outcome.success_rate < 1 for outcome in outcomes):
         notes.append("A run that missed the target counts as costlier than any that reached it.")
+    rates = [outcome.success_rate for outcome in outcomes if outcome.target and outcome.runs]
+    most_miss = bool(rates) and np.mean(rates) < 0.5
+    if metric in COSTS and most_miss:
+        notes.append('Most runs missed the target, and two misses tie; compare "error" too.')
     if metric in COSTS and not any(outcome.target for outcome in outcomes):
         notes.append(f"There is no target, so this compares {metric} at the stop.")
-    if metric not in COSTS and any(outcome.success_rate > 0 for outcome in outcomes):
+    if metric not in COSTS and any(rates) and not most_miss:
         notes.append("Runs stop at the target, so final errors say little there; compare a cost.")
     if metric == "best" and shared_measure(outcomes) == "best":
         notes.append("The optimum is unknown, so this compares the best value found.")

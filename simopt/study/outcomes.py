@@ -161,6 +161,9 @@ def describe(cell: Cell, keys: Sequence[str]) -> str:
     """The cell's values of `keys`, such as "ring, latency 20 ms". A name speaks for itself."""
     parts = []
     for key in keys:
+        if (key, cell.values[key]) == ("faults", "none"):
+            parts.append("no faults")
+            continue
         is_name = "." not in key.removesuffix(".name") and isinstance(cell.values[key], str)
         parts.append(shown(cell, key) if is_name else f"{key_name(key)} {shown(cell, key)}")
     return ", ".join(parts)

@@ -59,7 +59,7 @@ def signed_rank(first: np.ndarray, second: np.ndarray) -> PairedVerdict:
     if not len(gains):
         return PairedVerdict(0, ties, 0, *((0.0, 1.0) if ties else (math.nan, math.nan)))
     # Ranks stand in for the gains, so that a hit against a miss is simply the largest gain.
-    ranks = np.sign(gains) * stats.rankdata(np.abs(gains))
+    ranks = np.sign(gains) * _ranks_of_sizes(first[differ], second[differ])
     effect = float(ranks.sum() / np.abs(ranks).sum())
     has_ties = len(np.unique(np.abs(ranks))) < len(ranks)
     if has_ties and len(ranks) <= _MOST_EXACT_WITH_TIES:
@@ -82,6 +82,20 @@ def holm(p_values: Sequence[float], family: int) -> np.ndarray:
 def repeats_needed(pairs: int) -> int:
     """The fewest repeats at which winning every one is significant among `pairs` comparisons."""
     return math.floor(math.log2(2 * pairs / ALPHA)) + 1
+
+
+def _ranks_of_sizes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Ranks of |first - second|, tied where only roundoff parts them, as 0.3 - 0.2 and 0.1 - 0."""
+    from scipy import stats
+
+    sizes = np.abs(second - first)
+    order = np.argsort(sizes)
+    largest = np.where(np.isfinite(sizes), np.maximum(np.abs(first), np.abs(second)), 0)
+    sizes, slack = sizes[order], np.spacing(largest[order])
+    is_larger = sizes[1:] > sizes[:-1] + (slack[1:] + slack[:-1])
+    levels = np.empty(len(order))
+    levels[order] = np.cumsum([False, *is_larger])
+    return stats.rankdata(levels)
 
 
 def _p_over_all_signs(ranks: np.ndarray) -> float:

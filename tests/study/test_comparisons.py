@@ -120,3 +120,35 @@ def test_names_stay_text_in_a_notebook():
     page = compare(wordy())._repr_html_()
     assert "&lt;img" in page
     assert "<img" not in page
+
+
+def test_gains_that_differ_only_by_roundoff_are_tied():
+    first, second = np.array([525, 775, 325, 550, 100]), np.array([500, 825, 375, 500, 175])
+    assert signed_rank(first / 1000, second / 1000) == signed_rank(first * 1.0, second * 1.0)
+    assert signed_rank(np.zeros(2), np.array([1e-300, -2e-300])).effect == pytest.approx(-1 / 3)
+
+
+@pytest.mark.parametrize(("count", "spread"), [(30, 4), (60, 10**9)])
+def test_many_or_tied_gains_get_scipys_normal_approximation(count, spread):
+    gains = np.random.default_rng(0).integers(-spread, 2 * spread, count).astype(float)
+    expected = stats.wilcoxon(gains, method="approx").pvalue
+    assert signed_rank(np.zeros(count), gains).p == pytest.approx(expected)
+
+
+def test_misses_enter_friedmans_and_the_kruskal_wallis_test_as_tied_last():
+    times = {"a": [1, 2, None, 4, 3], "b": [5, None, None, 6, 2], "c": [None, 7, 8, None, 9]}
+    tests = compare(timed(**times)).tests.iloc[0]
+    finite = [[time or 999 for time in cell] for cell in times.values()]
+    assert tests["friedman_p"] == pytest.approx(stats.friedmanchisquare(*finite).pvalue)
+    assert tests["kruskal_p"] == pytest.approx(stats.kruskal(*finite).pvalue)
+
+
+def test_when_most_runs_miss_the_notes_point_to_the_final_error_and_not_back():
+    data = timed(a=[1, None, None], b=[None] * 3)
+    assert 'compare "error"' in repr(compare(data))
+    assert "compare a cost" not in repr(compare(data, "error"))
+    assert 'compare "error"' not in repr(compare(timed(a=[1, 2], b=[3, None])))
+
+
+def test_a_test_that_two_cells_do_not_allow_is_not_shown_as_a_column_of_nan():
+    assert "NaN" not in compare(timed(a=[1, 2], b=[3, 4]))._repr_html_()
