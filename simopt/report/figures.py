@@ -41,8 +41,6 @@ _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "svg": {"metadata": {"Date": None, "Creator": None, "Format": None, "Type": None}},
     "pdf": {"metadata": {"CreationDate": None}},
 }
-# Publishers refuse Type 3 fonts, which are Matplotlib's default.
-_SAVE_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "simopt"}
 
 
 def plot(
@@ -83,7 +81,7 @@ def save_standard_plots(data: StudyData, folder: Path | str) -> list[Path]:
     sheets = convergence.curve_sheets(data, Surface(_bare_figure), _STANDARD_COSTS, "error")
     try:
         return [
-            save_figure(_figure(sheet), Path(folder, f"convergence-vs-{cost}.png"))
+            save_figure(_figure(_without_tex(sheet)), Path(folder, f"convergence-vs-{cost}.png"))
             for cost, sheet in zip(_STANDARD_COSTS, sheets, strict=True)
         ]
     except NotDrawable:
@@ -106,13 +104,27 @@ def save_figure(figure: Figure, path: Path) -> Path:
 def render(figure: Figure, file: Path | IO[bytes], ending: str) -> None:
     from matplotlib import rc_context
 
-    with rc_context(_SAVE_SETTINGS):
+    from simopt.report.saving import SETTINGS
+
+    with rc_context(SETTINGS):
         figure.savefig(file, format=ending, dpi=_DPI, **_SAVE_OPTIONS[ending])
 
 
 def _draw(data: StudyData, kind: str, surface: Surface, x: str | None, y: str | None) -> Sheet:
     kind = pick(_OTHER_SPELLINGS.get(str(kind).lower(), kind), KINDS, "kind")
-    return _DRAW[kind](data, surface, x, y)
+    return _without_tex(_DRAW[kind](data, surface, x, y))
+
+
+def _without_tex(sheet: Sheet) -> Sheet:
+    """Keep our words from LaTeX, if the user has turned it on: it refuses 10⁻³, and ends at %."""
+    from matplotlib import rcParams
+    from matplotlib.text import Text
+
+    if rcParams["text.usetex"]:
+        for artist in sheet.artists:
+            for text in artist.findobj(Text):
+                text.set_usetex(False)
+    return sheet
 
 
 def _format_of(path: Path) -> str:
@@ -129,11 +141,23 @@ def _figure(sheet: Sheet) -> Any:
 def _bare_figure() -> Figure:
     from matplotlib.figure import Figure
 
-    return Figure()
+    return Figure(layout=_layout())
 
 
 def _pyplot_figure() -> Figure:
     # Only pyplot's figures show up in a notebook, and in plt.show().
     from matplotlib import pyplot
 
-    return pyplot.figure()
+    from simopt.report.saving import PaperFigure
+
+    return pyplot.figure(FigureClass=PaperFigure, layout=_layout())
+
+
+def _layout() -> Any:
+    """No layout engine. With "none", saving brings back the one in the user's settings."""
+    from matplotlib import rcParams
+    from matplotlib.layout_engine import PlaceHolderLayoutEngine
+
+    if rcParams["figure.constrained_layout.use"] or rcParams["figure.autolayout"]:
+        return PlaceHolderLayoutEngine(adjust_compatible=True, colorbar_gridspec=True)
+    return None  # With any engine, even this idle one, saving draws the figure twice.

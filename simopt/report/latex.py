@@ -2,6 +2,7 @@
 
 import re
 
+from simopt.display import UNNAMED
 from simopt.report.tables import Listing
 
 _ESCAPES = str.maketrans(
@@ -31,10 +32,11 @@ def latex_table(table: Listing, study_name: str) -> str:
     """One `table` float, shrunk if it is wider than the text."""
     columns = "l" * table.named + "r" * (len(table.header) - table.named)
     header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [table.header, *table.rows])
+    lead = "" if study_name == UNNAMED else f"{escape(study_name)}. "
     lines = [
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{escape(study_name)}. {escape(table.title)}.}}",
+        rf"\caption{{{lead}{escape(table.title)}.}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{columns}}}",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),

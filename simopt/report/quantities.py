@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from simopt.settings import canonical_name, pick
+from simopt.errors import InputError, unknown
+from simopt.settings import canonical_name
 from simopt.study.outcomes import CONFIDENCE, COSTS, Outcome, shared_measure
 
 LABELS = {
@@ -39,8 +40,14 @@ _TO_TARGET = {
 
 def choose(name: str | None, known: Iterable[str], where: str, default: str) -> str:
     """The one of `known` that `name` spells, in any case and with - or _."""
+    if name is None:
+        return default
     spellings = {canonical_name(choice): choice for choice in known}
-    return default if name is None else spellings[pick(name, spellings, where)]
+    if (chosen := spellings.get(canonical_name(str(name)))) is None:
+        is_key = where == "x" and "." in str(name)
+        hint = '; a swept key is the x of kind "metric"' * is_key
+        raise InputError(f"{where}: {unknown(name, spellings.values())}{hint}")
+    return chosen
 
 
 def available(name: str, outcomes: Sequence[Outcome]) -> tuple[str, str]:

@@ -27,6 +27,7 @@ from simopt.report.scales import Scale, fit_axis
 from simopt.report.series import Arrangement, Style
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
@@ -70,7 +71,6 @@ class Sheet:
         self._shared_y = False
         self.axes = list(surface.axes)
         if self._figure is not None:
-            self._figure.set_layout_engine("none")
             self.axes = [
                 self._figure.add_subplot(self.rows, self.columns, i + 1) for i in range(count)
             ]
@@ -83,6 +83,11 @@ class Sheet:
     @classmethod
     def of(cls, surface: Surface, arrangement: Arrangement) -> Sheet:
         return cls(surface, [panel.title for panel in arrangement.panels], arrangement.columns)
+
+    @property
+    def artists(self) -> Sequence[Artist]:
+        """All that is ours: the whole figure, or only the Axes that the user gave."""
+        return self.axes if self._figure is None else [self._figure]
 
     def fit(self, which: str, values: Sequence[list[Any]], scale: Scale, shared: bool) -> None:
         """Fit one axis of each panel to that panel's `values`, or to all panels' if `shared`."""
@@ -126,7 +131,7 @@ class Sheet:
         across = 0.25 + (0 if self._shared_y else y_ticks)
         down = x_ticks + heading + 0.2
         span = self.columns * (w + across) - across
-        labels = [width(literal(label), TICK_SIZE) + _LEGEND_HANDLE for label in entries]
+        labels = _entry_widths(entries)
         total_width = max(left + span + self.right_margin + 0.3, max(labels, default=0) + 2 * _EDGE)
 
         legend_columns = _legend_columns(labels, total_width - 2 * _EDGE)
@@ -170,8 +175,9 @@ class Sheet:
                 ax.set_title(heading)
         first = self.axes[0]
         inches = first.get_position().width * first.figure.bbox.width / first.figure.dpi
+        caption = wrap_sentences(words, NOTE_SIZE, max(0.7 * inches, 2))
         first.annotate(
-            wrap_sentences(words, NOTE_SIZE, max(0.7 * inches, 2)),
+            caption,
             (0, 0),
             (0, -4),
             xycoords=("axes fraction", first.xaxis.label if first.axison else "axes fraction"),
@@ -181,6 +187,26 @@ class Sheet:
             color=MUTED,
         )
         _legend(self.axes[-1], entries, title, loc="upper left", bbox_to_anchor=(1.02, 1))
+        for ax in self.axes:
+            _make_room(ax, max(_entry_widths(entries), default=0), _height(caption, NOTE_SIZE))
+
+
+def _make_room(ax: Axes, right: float, below: float) -> None:
+    """Shrink a subplot by so many inches, as a colour bar does, unless a layout engine will."""
+    figure: Any = ax.figure
+    slot = ax.get_subplotspec()
+    if slot is None or figure.get_layout_engine() is not None:
+        return
+    left, bottom, w, h = slot.get_position(figure).bounds
+    across, up = np.minimum(
+        np.array([right, below]) * figure.dpi / figure.bbox.size, (w / 2, h / 2)
+    )
+    ax.set_position((left, bottom + up, w - across, h - up))
+    ax.set_in_layout(True)  # set_position turns it off, and a tight crop would then lose the Axes
+
+
+def _entry_widths(entries: Entries) -> list[float]:
+    return [width(literal(label), TICK_SIZE) + _LEGEND_HANDLE for label in entries]
 
 
 def _legend(ax: Axes, entries: Entries, title: str, **place: Any) -> None:

@@ -30,11 +30,16 @@ def summary_tables(data: StudyData) -> list[Listing]:
     measures = " or ".join(sorted({row["measure"] for row in records if row["runs"]})) or "error"
     costs = "Cost at the stop (medians)"
     if has_target:
-        costs = "Expected cost to the target, misses included, with 95% bootstrap intervals"
+        targets = {row["target"] for row in records}
+        goal = targets.pop() if len(targets) == 1 else "the target"
+        costs = f"Expected cost to reach {goal}, misses included, with 95% bootstrap intervals"
     tables = {
         costs: [_to_target(row) if has_target else _at_stop(row) for row in records],
         f"Final {measures}": [_final(row) for row in records],
     }
+    if all(math.isnan(row["useful_share"]) for row in records):
+        for row in tables[costs]:
+            del row["useful"]
     keys = [key_name(key) for key in data.keys]
     names = [[shown(cell, key) for key in data.keys] for cell in data.cells]
     return [

@@ -130,3 +130,14 @@ def test_the_table_of_runs_keeps_counts_whole_and_names_as_text_beside_a_failure
     assert (done["topology.name"], done["messages"], done["failure"]) == ("'=µ", "100", "")
     assert (failed["messages"], failed["error"], failed["failure"]) == ("", "", "'-Boom")
     assert path.read_bytes().startswith(b"\xef\xbb\xbf")
+
+
+def test_a_latex_caption_names_the_target_and_only_a_name_that_was_given(tmp_path):
+    cells = {"a": [one | {"useful": None} for one in hits([2, 2])]}
+    named, unnamed = (
+        export(study(cells, target=1e-3, name=name), "latex", tmp_path)[0].read_text("utf-8")
+        for name in ("Mine", "scenario")
+    )
+    assert r"\caption{Mine. Expected cost" in named
+    assert r"\caption{Expected cost to reach error $\le$ 0.001," in unnamed
+    assert "useful" not in named

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -125,10 +126,56 @@ def test_boxes_say_how_many_runs_reached_the_target():
     assert list(ax.lines[0].get_xdata()) == [2, 2]
 
 
+def test_each_link_of_the_network_is_coloured_by_its_load_on_one_scale():
+    figure = figure_of(grid(("ring",), repeats=1), "network")
+    loaded = [c for ax in figure.axes[:3] for c in ax.collections if c.get_array() is not None]
+    assert [sorted(lines.get_array()) for lines in loaded] == [[10, 20, 30, 40, 50, 60]] * 3
+    assert {lines.get_clim() for lines in loaded} == {(0, 60)}
+
+
+def test_a_panel_without_faults_says_so():
+    cells = {(name, fault): hits([1]) for name in "ab" for fault in ("none", "crash")}
+    figure = figure_of(study(cells, ("topology.name", "faults")), "convergence")
+    assert [ax.get_title() for ax in figure.axes] == ["no faults", "crash"]
+
+
+@pytest.mark.parametrize("kind", ["convergence", "heatmap"])
+@pytest.mark.parametrize("key", ["figure.constrained_layout.use", "figure.autolayout"])
+def test_the_users_matplotlib_settings_leave_a_figure_as_it_is(tmp_path, key, kind):
+    data = grid(("ring", "star"), repeats=1)
+    plain = save_plot(data, tmp_path / "plain.svg", kind).read_bytes()
+    with rc_context({key: True}):
+        assert save_plot(data, tmp_path / "theirs.svg", kind).read_bytes() == plain
+
+
+def test_no_text_goes_through_latex_when_the_user_has_turned_it_on():
+    with rc_context({"text.usetex": True}):
+        figure = figure_of(GRID, "convergence")
+        assert_tidy(figure)
+    assert not any(text.get_usetex() for text in figure.findobj(Text))
+
+
+def test_a_pdf_that_the_user_saves_has_truetype_fonts(tmp_path):
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    figure = plot(awkward()["one run"]).figure
+    figure.savefig(tmp_path / "a.pdf")
+    pyplot.close(figure)
+    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
+    assert pyplot.rcParams["pdf.fonttype"] == 3
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_the_legend_and_caption_fit_the_users_own_figure(layout):
+    figure = Figure(layout=layout)
+    plot(GRID, ax=figure.subplots())
+    figure.draw_without_rendering()
+    assert_tidy(figure)
+
+
 def test_users_names_are_shown_as_written(tmp_path):
     from xml.etree import ElementTree
-
-    from matplotlib import rc_context
 
     with rc_context({"svg.fonttype": "none"}):
         for kind in ("convergence", "box"):
@@ -162,6 +209,8 @@ def test_one_given_axes_takes_every_cell_and_several_take_a_panel_each():
     [
         (("a.png", "convergance"), 'kind: unknown "convergance"; did you mean "convergence"'),
         (("a.png", "convergence", "tme"), 'x: unknown "tme"; did you mean "time"'),
+        (("a.png", "convergence", "algorithm.step"), 'is the x of kind "metric"'),
+        (("a.png", "convergence", None, "zzz"), "live_error, mean_error"),
         (("a.jpg", "box"), "must end in .png, .svg or .pdf"),
         (("a.png", "tradeoff"), "set stop.error or stop.value"),
         (("a.png", "heatmap"), "needs two swept keys"),
@@ -191,3 +240,9 @@ def test_saving_needs_no_pyplot_and_plotting_reaches_it_without_changing_a_setti
     """
     root = Path(__file__).parents[2]
     subprocess.run([sys.executable, "-c", script, tmp_path], cwd=root, check=True)
+
+
+def test_the_ecdf_keeps_a_cell_that_never_reaches_the_target_at_zero():
+    figure = figure_of(study({"a": hits([4, 2]), "b": hits([None] * 2)}, target=1e-3), "ecdf")
+    assert set(line_named(figure.axes[0], "b").get_ydata()) == {0}
+    assert any("never" in text.lower() for text in texts(figure))
