@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simopt import limits
 from simopt.errors import InputError, unknown
 from simopt.settings import (
@@ -122,7 +124,9 @@ def _kind_of(source: str) -> str:
     if canonical_name(source) in GENERATORS:
         return "name"
     path_like = any(mark in source for mark in "./\\:") or len(source) > 100
-    return "file" if path_like or Path(source).exists() else "name"
+    if path_like or Path(source).exists():
+        return "file"
+    return "file" if any(entry.stem == source for entry in Path().iterdir()) else "name"
 
 
 def _rows(graph: Topology, figures: Figures) -> list[tuple[str, str]]:
@@ -197,10 +201,24 @@ def _draw(subject: _Subject, path: Path) -> None:
     graph = subject.graph
     limits.refuse_past(_MOST_LINKS_DRAWN, graph.targets.size, "--plot", "directed links")
     figure = Figure(figsize=(7, 5))
-    ax = figure.add_axes((0.02, 0.02, 0.96, 0.9))
+    latency = _mean_latency_shares(graph)
+    ax = figure.add_axes((0.02, 0.02, 0.96 if latency is None else 0.84, 0.9))
     labels = [graph.label(node) for node in range(graph.nodes)]
-    draw_network(
-        ax, graph.nodes, graph.senders(), graph.targets, labels=labels, positions=graph.positions
+    ends = (graph.senders(), graph.targets)
+    lines = draw_network(
+        ax, graph.nodes, *ends, labels=labels, positions=graph.positions, load=latency
     )
+    if latency is not None:
+        lines.set_clim(0, np.max(np.asarray(lines.get_array())))
+        bar = figure.colorbar(lines, cax=figure.add_axes((0.88, 0.2, 0.02, 0.55)))
+        bar.set_label("Latency (ms), mean of both directions", size=8)
+        bar.ax.tick_params(labelsize=8)
     ax.set_title(literal(subject.title), size=10)
     save_figure(figure, path)
+
+
+def _mean_latency_shares(graph: Topology) -> np.ndarray | None:
+    """Milliseconds on each link that add up to its pair's mean; None unless all have a latency."""
+    if graph.latency is None or (graph.latency < 0).any() or not graph.latency.any():
+        return None
+    return graph.latency / SECOND * 1000 / np.where(graph.one_way_links(), 1, 2)

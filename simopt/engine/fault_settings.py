@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from simopt.errors import InputError, unknown
+from simopt.errors import InputError
 from simopt.settings import (
     Duration,
     KeyedError,
@@ -16,6 +16,7 @@ from simopt.settings import (
     pick,
     validate,
 )
+from simopt.topologies.names import find_name, some_names, suggest_name
 
 _Restart = Annotated[str, one_of("resume", "afresh")]
 
@@ -84,33 +85,41 @@ def _parse(table: object, where: str, nodes: int, ids: Mapping[str, int]) -> Fau
     kind = pick(keys["kind"], KINDS, f"{where}.kind")
     fault = validate(KINDS[kind], keys | {"kind": kind}, where)
 
-    def node_id(node: object, key: str) -> int:
-        if isinstance(node, str) and node in ids:
-            return ids[node]
-        if isinstance(node, str) and ids:
-            raise InputError(f"{where}.{key}: {unknown(node, ids)}")
-        try:
-            number = parse_integer(node)
-        except InputError as refusal:
-            raise InputError(f"{where}.{key}: a node's id {refusal}") from None
-        if not 0 <= number < nodes:
-            raise InputError(f"{where}.{key}: no node {node}; ids run from 0 to {nodes - 1}")
-        return number
-
-    def listed(value: Any) -> list[Any]:
-        return list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]
+    def ids_in(value: Any, key: str) -> list[int]:
+        return [_node_id(node, f"{where}.{key}", nodes, ids) for node in _listed(value)]
 
     found: dict[str, Any] = {}
-    if (named := getattr(fault, "nodes", None)) is not None or kind == "crash":
-        found["nodes"] = sorted({node_id(node, "nodes") for node in listed(named)})
-    for key in ("links", "groups"):
-        if (lists := getattr(fault, key, None)) is not None or (
-            key == "links" and kind == "link-down"
-        ):
-            found[key] = [[node_id(node, key) for node in listed(one)] for one in listed(lists)]
+    for key, field in KINDS[kind].model_fields.items():
+        value = getattr(fault, key)
+        if value is None and not field.is_required():
+            continue
+        if key == "nodes":
+            found[key] = sorted(set(ids_in(value, key)))
+        elif key in ("links", "groups"):
+            found[key] = [ids_in(one, key) for one in _listed(value)]
     if any(len(pair) != 2 for pair in found.get("links", ())):
         raise InputError(f"{where}.links: must be a list of pairs, such as [[0, 1]]")
     grouped = [node for group in found.get("groups", ()) for node in set(group)]
     if len(grouped) != len(set(grouped)):
         raise InputError(f"{where}.groups: a node is in two groups")
     return fault.model_copy(update=found)
+
+
+def _node_id(node: object, where: str, nodes: int, ids: Mapping[str, int]) -> int:
+    if isinstance(node, str) and ids:
+        if (named := find_name(node, ids)) is not None:
+            return named
+        advice = suggest_name(node, ids) or f"the {nodes:,} nodes are {some_names(list(ids), 20)}"
+        raise InputError(f'{where}: no node is named "{node}"; {advice}')
+    try:
+        number = parse_integer(node)
+    except InputError as refusal:
+        why = "; these nodes have no fixed names" if isinstance(node, str) else ""
+        raise InputError(f"{where}: a node's id {refusal}{why}") from None
+    if not 0 <= number < nodes:
+        raise InputError(f"{where}: no node {node}; ids run from 0 to {nodes - 1}")
+    return number
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]

@@ -22,13 +22,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "is a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "is an Office document; save the sheet as CSV",
+    b"PK\x03\x04": "is a workbook or a zip archive; save the sheet as CSV UTF-8, or unpack it",
+    b"\xd0\xcf\x11\xe0": "is an Office document; save the sheet as CSV UTF-8",
     b"\x80\x04\x95": "is a Python pickle, which is never loaded; save it as text",
     b"\x80\x05\x95": "is a Python pickle, which is never loaded; save it as text",
     b"\x93NUMPY": "is a NumPy binary file; save it with numpy.savetxt",
 }
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Ł, ł, ą, Ż and ż inside a word, where Windows-1252 has £, ³, ¹, ¯ and ¿.
+_POLISH_LETTER = re.compile(rb"[\xa3\xb3\xb9\xaf][a-z\xf3]{2}|[a-z]\xbf[a-z]")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w-]+)["']""")
 
 
@@ -47,9 +49,13 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
         limits.refuse_past(limit, status.st_size, str(path), "bytes")
         data = path.read_bytes()
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file{_similar_file(path)}") from None
+        raise InputError(
+            f"{path}: no such file{_escape_advice(path) or _similar_file(path)}"
+        ) from None
     except OSError as failure:
-        raise InputError(f"{path}: cannot be read: {failure.strerror}") from None
+        raise InputError(
+            f"{path}: cannot be read: {failure.strerror}{_escape_advice(path)}"
+        ) from None
     except InputError:
         raise
     except ValueError:
@@ -112,6 +118,8 @@ def _legacy_text(data: bytes, name: str) -> tuple[str, str | None]:
         return mended, "UTF-8 mixed with Windows-1252"
     # Western text has its accents one or two at a time; detectors often mistake a short one.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
+        if _POLISH_LETTER.search(data):
+            return data.decode("cp1250", "replace"), "Windows-1250"
         return data.decode("cp1252"), "Windows-1252"
     from charset_normalizer import from_bytes
 
@@ -136,10 +144,19 @@ def _gunzip(data: bytes, name: str, limit: int) -> bytes:
     return content
 
 
+def _escape_advice(path: Path) -> str:
+    """In TOML and in Python, "data\\new.csv" holds a line break."""
+    if re.search(r"[\a\b\t\n\v\f\r]", str(path)):
+        return "; a backslash in it was read as an escape, so write the path with /"
+    return ""
+
+
 def _similar_file(path: Path) -> str:
     try:
-        siblings = [entry.name for entry in path.parent.iterdir()]
+        siblings = sorted(entry.name for entry in path.parent.iterdir())
     except OSError:
         return ""
-    nearest = difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.8)
+    # Windows hides a file's last suffix.
+    nearest = [name for name in siblings if Path(name).stem == path.name]
+    nearest = nearest or difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.8)
     return f'; did you mean "{nearest[0]}"?' if nearest else ""

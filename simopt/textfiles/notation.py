@@ -8,6 +8,8 @@ from simopt.errors import InputError
 
 MISSING = frozenset(
     {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+    # What Excel's #N/A and "n/a" become in other languages.
+    | {"#nv", "#n/d", "#n/b", "n/d", "k.a."}
 )
 
 _DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?!\d)|\d+)(?:[.,]\d*){0,8}|[.,]\d+"

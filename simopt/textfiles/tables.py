@@ -123,10 +123,13 @@ def _trim_margins(rows: list[list[str]]) -> None:
 def _count_titles(rows: list[list[str]], lines: list[int], delimiter: str) -> int:
     """How many rows at the top are prose above the table."""
     width, count = usual_width(rows[1:]), 0
+    in_use = len({column for row in rows[:1000] for column, cell in enumerate(row) if cell})
     for index, row in enumerate(rows[: min(_MOST_TITLE_LINES, len(rows) - 1)]):
         filled, below = [cell for cell in row if cell], rows[index + 1]
-        if len(filled) == width or is_number(filled[0]) or not row[0]:
+        if len(filled) in (width, min(width, in_use)) or is_number(filled[0]) or not row[0]:
             break
+        if delimiter != SPACES and sum(bool(split_quantity(cell)) for cell in filled) > 2:
+            break  # a row of data with gaps, whatever blank row may follow it
         set_apart = lines[index + 1] > lines[index] + 1
         above_header = len(below) == width and is_header(below, rows[index + 2 : index + 22])
         sentence = delimiter == SPACES and is_number(below[0]) and len(filled) != width - 1

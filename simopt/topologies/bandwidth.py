@@ -15,6 +15,7 @@ from simopt.units import parse_rate
 _BANDWIDTH = {"bandwidth", "bw", "capacity", "bitrate", "datarate"}
 _UNIT_IN_TITLE = re.compile(r"(?ai)(?<![a-z])(?:[kmgt]?(?:bps|bits?/s|b/s)|[kmgt]bit)(?![a-z])")
 _TOPOLOGY_ZOO = "linkspeedraw"  # always in bit/s
+_ZOO_SPEED = "LinkSpeed"
 # A bare "bandwidth" below this is far more likely in Mbit/s than in bit/s.
 _LEAST_PLAUSIBLE_RATE = 1e6
 
@@ -24,7 +25,7 @@ def link_bandwidths(listing: Listing) -> tuple[np.ndarray, list[str]]:
     nothing = np.full(len(listing.sources), np.nan)
     titles = [title for title in listing.columns if _is_bandwidth(title)]
     if not titles:
-        return nothing, []
+        return _zoo_speeds(listing) if _ZOO_SPEED in listing.columns else (nothing, [])
     title = min(titles, key=lambda t: ("bandwidth" not in t.lower(), len(words_of(t))))
     in_title = _UNIT_IN_TITLE.search(title)
     try:
@@ -45,6 +46,22 @@ def link_bandwidths(listing: Listing) -> tuple[np.ndarray, list[str]]:
             return nothing, [f"ignored {quoted(title)}, which has no unit; {advice}"]
         note += ", in bit/s"
     return values, [note] if not np.isnan(values).all() else []
+
+
+def _zoo_speeds(listing: Listing) -> tuple[np.ndarray, list[str]]:
+    """Older Topology Zoo files have only `LinkSpeed "155"` and `LinkSpeedUnits "M"`."""
+
+    def scale_of(unit: str) -> float:
+        return _bits_per_second(f"{unit}bps" if len(unit) == 1 else unit)
+
+    try:
+        values, bare = read_column(listing, _ZOO_SPEED, scale_of)
+    except InputError:
+        values, bare = np.zeros(len(listing.sources)), np.zeros(len(listing.sources), bool)
+    values[bare | (values == 0)] = np.nan
+    if np.isnan(values).all():
+        return values, [f"ignored {quoted(_ZOO_SPEED)}, whose values are not rates"]
+    return values, [f"took bandwidths from {quoted(_ZOO_SPEED)}"]
 
 
 def _is_bandwidth(title: str) -> bool:

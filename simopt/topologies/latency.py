@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt import limits
 from simopt.errors import InputError, unknown
-from simopt.textfiles.notation import is_number, quoted, split_quantity
+from simopt.textfiles.notation import is_number, quoted, split_quantity, to_float
 from simopt.topologies.keys import FileKeys
 from simopt.topologies.listing import Listing, counted
 from simopt.topologies.quantities import read_column
@@ -136,7 +136,10 @@ def _read_latencies(listing: Listing, title: str, keys: FileKeys, found: Latenci
     what = "its cells" if title == listing.presumed else quoted(title)
     stated = next((word for word in reversed(words_of(title)) if word in _UNITS), None)
     unit = stated or keys.unit or _unit_in_prose(listing.remarks)
-    if (needs_unit := bare & (values != 0)).any() and unit is None:
+    needs_unit = bare & (values != 0)
+    borrowed = unit is None and _others_say_ms(listing, title, values[needs_unit])
+    unit = "ms" if borrowed else unit
+    if needs_unit.any() and unit is None:
         line = listing.lines[int(needs_unit.argmax())]
         span = f"{values[needs_unit].min():g} to {values[needs_unit].max():g}"
         cause = f'the latencies in {what} ({span}) have no unit; set network.unit, such as "ms"'
@@ -146,6 +149,7 @@ def _read_latencies(listing: Listing, title: str, keys: FileKeys, found: Latenci
     values[bare] *= time_unit(unit or "s")
     found.values = values / 2 if keys.round_trip else values
     note = f"took latencies from {what}" + (f", in {unit}" if unit and bare.any() else "")
+    note += " as some of them say" if borrowed else ""
     if keys.unit and (not bare.any() or time_unit(keys.unit) != time_unit(unit or "s")):
         note += "; the file states the unit, so network.unit has no effect"
     if keys.round_trip:
@@ -153,6 +157,21 @@ def _read_latencies(listing: Listing, title: str, keys: FileKeys, found: Latenci
     elif re.search(r"\b(?:rtt|ping|round trip)", " ".join(words_of(f"{title} {listing.remarks}"))):
         note += ", as one-way times; set network.round_trip = true if they are round trips"
     found.notes.append(note)
+
+
+def _others_say_ms(listing: Listing, title: str, bare: np.ndarray) -> bool:
+    """Whether the values that have a unit are all in ms, and lie among the `bare` ones.
+
+    Any other unit on a few values, as in "1.2 s", more likely marks them as exceptions.
+    """
+    if not bare.size:
+        return False
+    parts = map(split_quantity, map(str, listing.columns[title].values()))
+    stated = [part for part in parts if part and part[1]]
+    if {unit.lower() for _, unit in stated} != {"ms"}:
+        return False
+    numbers = [to_float(number, listing.decimal_mark) for number, _ in stated]
+    return bool(min(numbers) <= bare.max() and bare.min() <= max(numbers))
 
 
 def _unit_in_prose(remarks: str) -> str | None:

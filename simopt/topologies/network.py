@@ -77,6 +77,8 @@ def interpret(listing: Listing, keys: FileKeys | None, one_way: bool | None = No
     graph = replace(graph, labels=_labels(listing, notes), positions=positions)
     if graph.latency is not None and (unknown := _pairs(graph, graph.latency < 0)):
         notes.append(f"network.latency applies to {counted(unknown, 'link')} with no latency")
+    if junctions := sum("hyperedge" in values for values in listing.node_values.values()):
+        notes.append(f'kept {counted(junctions, "junction")} of cables ("hyperedge") as nodes')
     lone = int(graph.one_way_links().sum()) if flags.any() else 0
     if lone:
         notes.append(f"has {counted(lone, 'one-way link')}")

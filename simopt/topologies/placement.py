@@ -1,6 +1,5 @@
 """A physical network under a logical topology: nodes on sites, messages on shortest paths."""
 
-import difflib
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +10,8 @@ from simopt import limits
 from simopt.errors import InputError
 from simopt.textfiles.notation import quoted
 from simopt.topologies.graph import Topology
+from simopt.topologies.listing import counted
+from simopt.topologies.names import find_name, suggest_name
 from simopt.topologies.network import Network, short_name
 from simopt.topologies.routing import route, unreachable_pair
 
@@ -71,6 +72,8 @@ class Underlay:
 
     def _no_path(self, start: int, end: int, why: str) -> InputError:
         first, second = (quoted(self.physical.graph.label(site)) for site in (start, end))
+        if end not in self.physical.graph.targets:
+            why += f"; no link leads to {second} at all"
         return InputError(
             f"{self.physical.name}: no path leads from {first} to {second}{why}; "
             "choose other sites with network.placement"
@@ -104,6 +107,11 @@ def place(
         f"placed {nodes:,} nodes on {used:,} of {ground.nodes:,} sites, {how}; messages take "
         "the fastest path, and do not compete for the links that paths share"
     ]
+    if placement is None and not labels and used < ground.nodes:
+        notes.append(
+            f"left out the last {counted(ground.nodes - used, 'site')}; set topology.nodes = "
+            f"{ground.nodes} to use all, or choose with network.placement"
+        )
     if used < nodes:
         notes.append("nodes on the same site reach each other with no latency")
     if ground.latency is None:
@@ -113,19 +121,15 @@ def place(
 
 
 def _site(entry: int | str, index: dict[str, int], physical: Network) -> int:
-    """A text is a site's name, in any letter case; a number is its place, counted from 0."""
+    """A text is a site's name; a number is its place, counted from 0."""
     where, count = f"network.placement: {physical.name}", physical.graph.nodes
     if isinstance(entry, int):
         if not 0 <= entry < count:
             raise InputError(f"{where} has sites 0 to {count - 1}, not {entry}")
         return entry
-    if entry in index:
-        return index[entry]
-    alike = [label for label in index if label.casefold() == entry.strip().casefold()]
-    if len(alike) == 1:
-        return index[alike[0]]
-    nearest = difflib.get_close_matches(entry, index, n=1, cutoff=0.5)
-    advice = f"did you mean {quoted(nearest[0])}?" if nearest else "`simopt graph` lists its sites"
+    if (site := find_name(entry, index)) is not None:
+        return site
+    advice = suggest_name(entry, index) or "`simopt graph` lists its sites"
     raise InputError(f"{where} has no site {quoted(entry)}; {advice}")
 
 

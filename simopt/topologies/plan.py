@@ -88,17 +88,20 @@ def plan_network(
     else:
         plan = _given(table, None if keys.file else keys, folder)
     if keys.file is None:
+        if isinstance(plan.source, Topology):
+            plan.notes += _overridden(plan.source, latency, bandwidth)
         return plan
     from simopt.topologies.placement import place
     from simopt.topologies.sources import read_network
 
     physical = read_network(keys.file, folder, keys).with_known_unit()
     underlay = place(physical, plan.nodes, plan.labels, keys.placement, latency, bandwidth)
+    overridden = _overridden(physical.graph, latency, bandwidth)
     plan = replace(
         plan,
         underlay=underlay,
         labels=plan.labels or underlay.labels(),
-        notes=plan.notes + physical.notes + underlay.notes,
+        notes=plan.notes + physical.notes + underlay.notes + overridden,
         description=plan.description | {"network": underlay.describe()},
     )
     if plan.random:
@@ -156,6 +159,16 @@ def _refuse_idle_keys(keys: FileKeys, generated: bool) -> None:
         raise InputError("network.placement: needs network.file, the sites to place nodes on")
     if generated and keys.latency_from is not None:
         raise InputError("network.latency_from: needs a topology.file or network.file to read")
+
+
+def _overridden(graph: Topology, latency: int, bandwidth: float | None) -> tuple[str, ...]:
+    """Notes on the keys of [network] that are set, although no link is left to take them."""
+    idle = []
+    if latency and graph.latency is not None and (graph.latency >= 0).all():
+        idle.append("latency")
+    if bandwidth and graph.bandwidth is not None and not np.isnan(graph.bandwidth).any():
+        idle.append("bandwidth")
+    return tuple(f"network.{key} has no effect: every link has a {key} of its own" for key in idle)
 
 
 def _generated(table: dict[str, Any], rounds: int | None) -> NetworkPlan:

@@ -39,7 +39,8 @@ def read_column(
             unit = unit or str(units.get(link) or common)
             values[link], bare[link] = number * scale_of(unit) if unit else number, not unit
         except InputError as cause:
-            raise listing.link_error(link, f"{quoted(title)}: {cause}") from None
+            where = "" if title == listing.presumed else f"{quoted(title)}: "
+            raise listing.link_error(link, f"{where}{cause}") from None
     return values, bare
 
 

@@ -39,8 +39,10 @@ def within_hops(base: Topology, hops: int, where: str) -> Reach:
             latency[own] = base.latency
         if bandwidth is not None:
             bandwidth[own] = base.bandwidth
-    links = {"offsets": graph.offsets, "targets": graph.targets}
-    return Reach(**vars(replace(base, latency=latency, bandwidth=bandwidth)) | links, base=base)
+    grown = replace(
+        base, offsets=graph.offsets, targets=graph.targets, latency=latency, bandwidth=bandwidth
+    )
+    return Reach(**vars(grown), base=base)
 
 
 def _pairs_within(base: Topology, hops: int, where: str) -> Topology:

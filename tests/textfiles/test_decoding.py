@@ -45,3 +45,17 @@ def test_a_missing_file_suggests_its_neighbour_and_a_folder_is_refused(tmp_path)
         read_text(tmp_path / "site.csv")
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("Łódź;Wrocław;Gdańsk", "cp1250"), ("Málaga;m³/h;£5;¿qué?", "cp1252")],
+)
+def test_polish_is_told_from_western_text(tmp_path, text, encoding):
+    (tmp_path / "a").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "a") == text
+
+
+def test_a_backslash_that_became_an_escape_is_pointed_out(tmp_path):
+    with pytest.raises(InputError, match="write the path with /"):
+        read_text(tmp_path / "data\new.csv")

@@ -205,3 +205,24 @@ def test_a_file_past_the_size_limit_is_refused(tmp_path):
         file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="bytes is past the limit"):
         plan({"file": "net"}, folder=tmp_path)
+
+
+OLDER_ZOO = """graph [
+  DateObtained "" Source "http://example.org/map,,peak#top" label "Net"
+  node [ id 0 label "MIX   " Latitude 45.5 Longitude 9.2 ]
+  node [ id 1 label "" hyperedge 1 ]
+  node [ id 2 label "FI" ] node [ id 3 label "Fi" ] node [ id 4 label "Doorn?? (A/B)" ]
+  edge [ source 0 target 1 LinkSpeed "155" LinkLabel "155 Mbps" LinkSpeedUnits "M" ]
+  edge [ source 0 target 1 LinkSpeed "2.5" LinkLabel "2.5 Gbps" LinkSpeedUnits "G" ]
+  edge [ source 1 target 2 LinkSpeed "34" LinkSpeedUnits "M" ]
+  edge [ source 2 target 3 LinkLabel "Dark Fibre" ]
+]"""
+
+
+def test_an_older_zoo_file_gives_its_speeds_junctions_and_lone_nodes(tmp_path):
+    planned = plan_file(tmp_path, OLDER_ZOO)
+    graph = built(planned)
+    assert planned.labels == ("MIX", "1", "FI", "Fi", "Doorn?? (A/B)")
+    speeds = by_name(graph, graph.bandwidth, scale=1e6)
+    assert (speeds["MIX", "1"], speeds["1", "FI"], len(speeds)) == (2500, 34, 6)
+    assert "kept 1 junction" in " ".join(planned.notes) and "2 components" in graph.notes[0]

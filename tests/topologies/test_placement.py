@@ -89,3 +89,24 @@ def test_a_bad_placement_is_refused(on_backbone, placement, cause):
 def test_a_placement_needs_a_physical_network():
     with pytest.raises(InputError, match=r"network\.placement: needs network\.file"):
         plan({}, {"placement": "random"})
+
+
+def test_sites_left_out_by_default_are_noted(on_backbone):
+    advice = "left out the last 1 site; set topology.nodes = 4"
+    assert advice in " ".join(on_backbone({"nodes": 3}).notes)
+    assert "left out" not in " ".join(on_backbone({}, placement=[0, 1, 2]).notes)
+
+
+@pytest.mark.parametrize("key", ["latency", "bandwidth"])
+def test_a_key_that_every_link_overrides_is_noted(on_backbone, tmp_path, key):
+    note = f"network.{key} has no effect"
+    assert note not in " ".join(on_backbone({}, fallbacks={key: 1000}).notes)
+    stated = BACKBONE.removesuffix("Rome,Faro,,\n")
+    assert note not in " ".join(on_backbone({}, stated).notes)
+    assert note in " ".join(on_backbone({}, stated, fallbacks={key: 1000}).notes)
+    assert note in " ".join(plan({"file": "wan.csv"}, folder=tmp_path, **{key: 1000}).notes)
+
+
+def test_a_site_that_has_only_a_row_is_named_as_the_cause(on_backbone):
+    with pytest.raises(InputError, match='no link leads to "c" at all'):
+        on_backbone({"nodes": 3}, "ms,a,b\na,,1\nb,2,\nc,3,4\n")

@@ -57,5 +57,6 @@ def parse_network(data: bytes, name: str) -> Listing:
     reader = next((r for pattern, r in _BY_CONTENT.items() if re.search(pattern, head)), fallback)
     listing = reader(text, name)
     if code_page:
-        listing.notes.append(f"is not UTF-8, so its names were read as {code_page}")
+        advice = "save it as UTF-8 if they look wrong"
+        listing.notes.append(f"is not UTF-8, so its names were read as {code_page}; {advice}")
     return listing

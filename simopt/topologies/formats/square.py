@@ -1,17 +1,20 @@
 """Square tables: a row for each sender, a column for each receiver."""
 
 import re
-import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 from simopt.errors import InputError
 from simopt.textfiles import TextTable
 from simopt.textfiles.notation import MISSING, is_number, quoted, split_quantity
 from simopt.topologies.listing import Listing, counted
+from simopt.topologies.names import bare_name, some_names
 
 _NO_LINK = MISSING | {"x", "inf", "infinity", "∞"}
 _ZERO = re.compile(r"[-+]?[0.,]+(?:[eE][-+]?\d+)?")
 _SUMMARIES = {"total", "grandtotal", "sum", "average", "mean"}
+_DATE = re.compile(r"\d\d?[./-] ?(?:(?!sec|min)[^\W\d]{3,4}|\d\d?[./-]\d{2,4})|[^\W\d]{3}[ -]\d\d")
 _CELLS = "table"
 
 
@@ -35,14 +38,17 @@ def find_square(table: TextTable) -> Square | None:
         return None
     names, beside = [row[0] for row in body], [row[1:] for row in body]
     if _are_values(beside):
+        known = set(map(bare_name, names))
         cornerless = max(map(len, body)) == len(top) + 1 and bool(top[0])
+        cornerless = cornerless and bare_name(top[0]) in known
         corner, receivers = ("", top) if cornerless else (top[0], top[1:])
-        known = set(map(_key, names))
-        shared = len(known & set(map(_key, receivers)))
+        shared = sum(bare_name(name) in known for name in set(receivers))
         if cornerless:
             labelled = shared == len(top) > 1 and len(body) == len(top)
         else:
-            titled = not split_quantity(corner) and corner[:1] != "#" and _key(corner) not in known
+            titled = (
+                not split_quantity(corner) and corner[:1] != "#" and bare_name(corner) not in known
+            )
             labelled = titled and shared >= max(2, len(receivers) / 3)
             labelled = labelled if corner else _are_names(table)
         if labelled:
@@ -80,7 +86,7 @@ def _without_summaries(square: Square) -> Square:
     """The table without a spreadsheet's last row or column of totals."""
     senders, receivers = square.senders, square.receivers
     rows, columns = (
-        len(own) - (bool(own) and _key(own[-1]) in _SUMMARIES and len(own) > 2)
+        len(own) - (bool(own) and bare_name(own[-1]) in _SUMMARIES and len(own) > 2)
         for own in (senders, receivers)
     )
     if (rows, columns) == (len(senders), len(receivers)):
@@ -95,8 +101,41 @@ def _without_summaries(square: Square) -> Square:
     )
 
 
+def _without_remarks(square: Square, notes: list[str]) -> Square:
+    """The table without rows and columns that hold no number and name no site of the other side.
+
+    These are a spreadsheet's spacers, subheadings, footnotes and columns of comments.
+    """
+    width = max(len(square.receivers), *map(len, square.cells))
+    receivers = square.receivers + [""] * (width - len(square.receivers))
+    cells = [row + [""] * (width - len(row)) for row in square.cells]
+
+    def kept(names: list[str], others: list[str], lines: Iterable[Sequence[str]]) -> list[bool]:
+        sites = set(map(bare_name, filter(None, others)))
+        pairs = zip(names, lines, strict=True)
+        return [bare_name(name) in sites or any(map(split_quantity, line)) for name, line in pairs]
+
+    rows = kept(square.senders, receivers, cells)
+    columns = kept(receivers, square.senders, zip(*cells, strict=True))
+    if all(rows) and all(columns):
+        return square
+    for names, keep, kind in ((square.senders, rows, "row"), (receivers, columns, "column")):
+        if skipped := [name for name, stays in zip(names, keep, strict=True) if name and not stays]:
+            notes.append(
+                f"skipped {counted(len(skipped), kind)} of no numbers: {some_names(skipped)}"
+            )
+    return replace(
+        square,
+        senders=list(compress(square.senders, rows)),
+        receivers=list(compress(square.receivers, columns)),
+        cells=[list(compress(row, columns)) for row in compress(cells, rows)],
+        lines=list(compress(square.lines, rows)),
+    )
+
+
 def list_square(square: Square, listing: Listing) -> None:
     """List a link for each cell off the diagonal that holds a number above 0."""
+    square = _without_remarks(square, listing.notes)
     if (trimmed := _without_summaries(square)) is not square:
         listing.notes.append("skipped its totals or averages")
     square, spellings = trimmed, dict[str, str]()
@@ -107,7 +146,7 @@ def list_square(square: Square, listing: Listing) -> None:
         listing.node(name)
     for own, other, kind in ((senders, receivers, "row"), (receivers, senders, "column")):
         if alone := sorted(set(own) - set(other)):
-            shown = ", ".join(map(quoted, alone[:3])) + (", ..." if len(alone) > 3 else "")
+            shown = some_names(alone)
             listing.notes.append(f"{counted(len(alone), 'site')} with only a {kind}: {shown}")
     empty = unmeasured = 0
     for sender, row, line in zip(senders, square.cells, square.lines, strict=True):
@@ -119,8 +158,12 @@ def list_square(square: Square, listing: Listing) -> None:
                 continue
             if cell.lower() in _NO_LINK:
                 empty += 1
-            elif (parts := split_quantity(cell)) is None:
-                raise listing.error(line, f"{quoted(cell)} under {quoted(receiver)} is no number")
+            elif (parts := split_quantity(cell)) is None or _DATE.fullmatch(cell):
+                advice = "write one, or leave the cell empty for no link"
+                if _DATE.fullmatch(cell):
+                    advice = "did the spreadsheet turn it into a date?"
+                cause = f"{quoted(cell)} under {quoted(receiver)} is no number; {advice}"
+                raise listing.error(line, cause)
             elif _ZERO.fullmatch(parts[0]) or re.fullmatch(r"-1(?:[.,]0*)?", parts[0]):
                 unmeasured += 1
             else:
@@ -155,21 +198,17 @@ def _names(
     names: list[str], lines: list[int], kind: str, spellings: dict[str, str], listing: Listing
 ) -> list[str]:
     """The names as first spelt, so that the row "East US" meets the column "eastus"."""
-    if len(set(map(_key, names))) < len(set(names)):
+    if len(set(map(bare_name, names))) < len(set(names)):
         spellings.update({name: name for name in names})
     seen: dict[str, None] = {}
     for name, line in zip(names, lines, strict=True):
         if not name:
             raise listing.error(line, f"a {kind} has no name")
-        spelling = spellings.get(name) or spellings.setdefault(_key(name), name)
+        spelling = spellings.get(name) or spellings.setdefault(bare_name(name), name)
         if spelling in seen:
             raise listing.error(line, f"two {kind}s are named {quoted(name)}")
         seen[spelling] = None
     return list(seen)
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _are_values(rows: list[list[str]]) -> bool:
