@@ -1,6 +1,9 @@
 """A run's steps, waits, outages and messages, as a Chrome trace that Perfetto opens."""
 
 import json
+import math
+from bisect import bisect_right
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +16,8 @@ from simopt.topologies import Topology
 STEP, WAIT, DOWN, MESSAGE = range(4)
 CAP = 200_000
 _NAMES = ("step", "wait", "down")
+# Perfetto nests the empty slices of one instant, and drops those past a depth of 512.
+_MOST_MARKS_AT_ONCE = 250
 
 
 class Timeline(Struct):
@@ -48,30 +53,53 @@ def write_timeline(timeline: Timeline, topology: Topology, stop: int, path: Path
 
 
 def _events(rows: np.ndarray, topology: Topology, stop: int) -> Iterator[dict[str, Any]]:
-    """Process 1 has a thread a node for its work, process 2 one for its mail."""
+    """Process 1 has a thread a node for its work, process 2 one for its mail.
 
-    def event(phase: str, name: str, pid: int, node: int, at: int, **rest: Any) -> dict[str, Any]:
-        return {
-            "ph": phase,
-            "name": name,
-            "pid": pid,
-            "tid": 2 * node + pid,
-            "ts": at / 1000,
-        } | rest
-
+    Perfetto binds each end of a flow to the slice that came last on its thread, so it follows it.
+    """
     nodes = set(rows[:, 1].tolist()) | set(rows[rows[:, 0] == MESSAGE, 4].tolist())
     for pid, process in ((1, "nodes"), (2, "messages")):
-        yield event("M", "process_name", pid, 0, 0, args={"name": process})
+        yield _event("M", "process_name", pid, 0, 0, args={"name": process})
         for node in sorted(nodes):
-            yield event("M", "thread_name", pid, node, 0, args={"name": topology.label(node)})
+            yield _event("M", "thread_name", pid, node, 0, args={"name": topology.label(node)})
+    changes = _downs_and_ups(rows, stop)
+    marks: Counter[tuple[int, int]] = Counter()
+
+    def mail(name: str, node: int, at: int, role: str, peer: int) -> Iterator[dict[str, Any]]:
+        marks[node, at] += 1
+        if marks[node, at] <= _MOST_MARKS_AT_ONCE:
+            label = {f"{role} name": topology.label(peer)} if topology.labels else {}
+            yield _event("X", name, 2, node, at, dur=0, args={role: peer, **label})
+
     for number, (kind, node, start, end, detail) in enumerate(rows.tolist()):
         if kind != MESSAGE:
             details = {"step": detail} if kind == STEP else {}
-            yield event("X", _NAMES[kind], 1, node, start, dur=(end - start) / 1000, args=details)
+            length = _microseconds(end - start)
+            yield _event("X", _NAMES[kind], 1, node, start, dur=length, args=details)
             continue
-        yield event("X", "lost" if end < 0 else "send", 2, node, start, dur=0, args={"to": detail})
+        yield from mail("lost" if end < 0 else "send", node, start, "to", detail)
         if 0 <= end <= stop:
             flow = {"cat": "message", "id": number}
-            yield event("s", "message", 2, node, start, **flow)
-            yield event("X", "arrive", 2, detail, end, dur=0, args={"from": node})
-            yield event("f", "message", 2, detail, end, bp="e", **flow)
+            is_down = bisect_right(changes[detail], end) % 2
+            yield _event("s", "message", 2, node, start, **flow)
+            yield from mail("lost on arrival" if is_down else "arrive", detail, end, "from", node)
+            yield _event("f", "message", 2, detail, end, bp="e", **flow)
+
+
+def _downs_and_ups(rows: np.ndarray, stop: int) -> dict[int, list[int]]:
+    """For each node, the times at which it went down and came up, by turns."""
+    changes: dict[int, list[int]] = defaultdict(list)
+    for _, node, start, end, _ in rows[rows[:, 0] == DOWN].tolist():
+        changes[node] += [start, end + (end == stop)]
+    return changes
+
+
+def _event(phase: str, name: str, pid: int, node: int, at: int, **rest: Any) -> dict[str, Any]:
+    thread = 2 * node + pid
+    return {"ph": phase, "name": name, "pid": pid, "tid": thread, "ts": _microseconds(at), **rest}
+
+
+def _microseconds(nanoseconds: int) -> float:
+    """Perfetto may truncate on its way back to ns; a step that began 1 ns early would overlap."""
+    value = nanoseconds / 1000
+    return value if int(value * 1000) >= nanoseconds else math.nextafter(value, math.inf)
