@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from simopt.compiled import inlined, jitted
+from simopt.compiled import Floats, inlined, jitted
 
 # A Chebyshev fit of sin(pi r) / r, in powers of r squared, for |r| <= 1/2.
 _SIN = (
@@ -120,3 +120,19 @@ def log(x: float) -> float:
     for coefficient in _LOG:
         total = fma(total, s * s, coefficient)
     return fma(twos, _LN2, total * s)
+
+
+@inlined
+def length(vector: Floats) -> float:
+    total = 0.0
+    for d in range(vector.shape[0]):
+        total += vector[d] * vector[d]
+    return math.sqrt(total)
+
+
+@inlined
+def distance(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for d in range(a.shape[0]):
+        total += (a[d] - b[d]) * (a[d] - b[d])
+    return math.sqrt(total)

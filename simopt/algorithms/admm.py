@@ -18,13 +18,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt import limits
-from simopt.algorithms.gradient_method import (
-    GradientMethod,
-    distance,
-    draw_point,
-    guess_curvature,
-    length,
-)
+from simopt.algorithms.gradient_method import GradientMethod, draw_point, guess_curvature
 from simopt.algorithms.proximal import LocalProblem, new_local_problem, solve
 from simopt.compiled import (
     Entry,
@@ -47,7 +41,7 @@ from simopt.problems.gradients import gradient_for
 from simopt.problems.objective import observe_point
 from simopt.settings import Count, Positive
 from simopt.topologies import NetworkPlan
-from simopt.vecmath import clip, exp, log
+from simopt.vecmath import clip, distance, exp, length, log
 
 _PROPOSAL, _RHO, _Q = range(3)
 # A proposal moves toward its aim by a bounded factor and ever more slowly.

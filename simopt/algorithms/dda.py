@@ -14,7 +14,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from simopt.algorithms.gradient_method import GradientMethod, distance, draw_point, guess_curvature
+from simopt.algorithms.gradient_method import GradientMethod, draw_point, guess_curvature
 from simopt.compiled import Entry, Flags, Floats, Floats2, Struct, column_of, copy, entry, jitted
 from simopt.engine.node import Kernel, Node, answer, payload, send, use
 from simopt.engine.world import World
@@ -22,7 +22,7 @@ from simopt.problems import Problem
 from simopt.problems.gradients import Differentiator, gradient_for, new_differentiator
 from simopt.problems.objective import evaluate_for, observe_point
 from simopt.settings import Positive
-from simopt.vecmath import clip
+from simopt.vecmath import clip, distance
 
 _DEGREE, _COUNT, _CURVATURE, _Z = range(4)
 # Without `step`, both over the largest curvature: the step, and a cap on step / sqrt(t).

@@ -12,6 +12,7 @@ from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.streams import uniform
 from simopt.topologies import NetworkPlan
+from simopt.vecmath import distance, length
 
 
 class GradientMethod(Method):
@@ -31,22 +32,6 @@ class GradientMethod(Method):
 
     def members(self, nodes: int) -> int:
         return nodes
-
-
-@inlined
-def length(vector: Floats) -> float:
-    total = 0.0
-    for d in range(vector.shape[0]):
-        total += vector[d] * vector[d]
-    return math.sqrt(total)
-
-
-@inlined
-def distance(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for d in range(a.shape[0]):
-        total += (a[d] - b[d]) * (a[d] - b[d])
-    return math.sqrt(total)
 
 
 @inlined

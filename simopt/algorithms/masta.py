@@ -16,11 +16,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from simopt.algorithms.method import Method, Schedule
+from simopt.algorithms.method import Method, Schedule, adopt_best
 from simopt.algorithms.rotations import draw_for_pool, new_rotations, padded, rotate
 from simopt.algorithms.sta import Search, search_from
 from simopt.compiled import Entry, Floats, Floats2, Struct, Words, copy, entry, inlined, jitted
-from simopt.engine.node import Kernel, Node, answer, payload, send_point, use
+from simopt.engine.node import Kernel, Node, also_holds, answer, payload, send_point, use
 from simopt.engine.settings import DEFAULT_ROUNDS
 from simopt.engine.world import World
 from simopt.errors import InputError
@@ -215,7 +215,7 @@ class Agents(Struct):
 @entry
 def step(node: Node, agents: Agents) -> None:
     me, x, best = node.id, agents.x[node.id], agents.best[node.id]
-    adopted = agents.form != _NONE and _adopt(node, agents)
+    adopted = agents.form != _NONE and adopt_best(node, agents.best_values, agents.best)
     if node.starting:
         copy(x, agents.start[me])
         agents.alphas[me], value = agents.alpha, evaluate_point(node.objective, x)
@@ -232,18 +232,7 @@ def step(node: Node, agents: Agents) -> None:
         if agents.form == _CONVEX:
             copy(node.outbox[1 + x.shape[0] :], x)
     answer(node, value, x)
-
-
-@inlined
-def _adopt(node: Node, agents: Agents) -> bool:
-    leader = -1
-    for k in range(node.mail):
-        if payload(node, k)[0] < agents.best_values[node.id]:
-            agents.best_values[node.id], leader = payload(node, k)[0], k
-    if leader >= 0:
-        copy(agents.best[node.id], payload(node, leader)[1 : 1 + agents.best.shape[1]])
-        use(node, leader)
-    return leader >= 0
+    also_holds(node, agents.best_values[me])
 
 
 @inlined

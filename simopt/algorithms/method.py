@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
-from simopt.compiled import Entry, inlined
+from simopt.compiled import Entry, Floats, Floats2, copy, inlined
 from simopt.engine.clock import NEVER
 from simopt.engine.cohort import SCHEDULES
-from simopt.engine.node import Kernel, Node
+from simopt.engine.node import Kernel, Node, payload, use
 from simopt.engine.settings import Stop
 from simopt.engine.world import World
 from simopt.errors import InputError
@@ -49,6 +49,19 @@ def period_of(send: str | int) -> int:
 @inlined
 def sends_now(node: Node, period: int, news: bool) -> bool:
     return node.starting or (news if period == ON_NEWS else node.round % period == 0)
+
+
+@inlined
+def adopt_best(node: Node, values: Floats, points: Floats2) -> bool:
+    """Take the best point in the mail as this node's row, if it is better. Says if it did."""
+    best = -1
+    for k in range(node.mail):
+        if payload(node, k)[0] < values[node.id]:
+            values[node.id], best = payload(node, k)[0], k
+    if best >= 0:
+        copy(points[node.id], payload(node, best)[1 : 1 + points.shape[1]])
+        use(node, best)
+    return best >= 0
 
 
 Schedule = Annotated[str, one_of(*SCHEDULES)]

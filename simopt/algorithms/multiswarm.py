@@ -15,7 +15,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from simopt.algorithms.method import Method, period_of, send_rule, sends_now
+from simopt.algorithms.method import Method, adopt_best, period_of, send_rule, sends_now
 from simopt.algorithms.particles import BOUNCE, move_between_walls
 from simopt.compiled import (
     Entry,
@@ -30,7 +30,7 @@ from simopt.compiled import (
     jitted,
     matrix_in,
 )
-from simopt.engine.node import Kernel, Node, answer, payload, send_point, use
+from simopt.engine.node import Kernel, Node, answer, send_point
 from simopt.engine.settings import DEFAULT_ROUNDS, Stop
 from simopt.engine.world import World
 from simopt.errors import InputError
@@ -138,7 +138,7 @@ class Swarms(Struct):
 def step(node: Node, swarms: Swarms) -> None:
     if node.starting:
         _scatter(node, swarms)
-    adopted = _adopt(node, swarms)
+    adopted = adopt_best(node, swarms.gbest_values, swarms.gbest)
     if not node.starting:
         _fly(node, swarms)
     improved = _score(node, swarms)
@@ -170,18 +170,6 @@ def _scatter(node: Node, swarms: Swarms) -> None:
             v[d, k] = 0.0
     swarms.gbest_values[node.id] = math.inf
     copy(swarms.gbest[node.id], swarms.start[first])
-
-
-@jitted
-def _adopt(node: Node, swarms: Swarms) -> bool:
-    best = -1
-    for k in range(node.mail):
-        if payload(node, k)[0] < swarms.gbest_values[node.id]:
-            swarms.gbest_values[node.id], best = payload(node, k)[0], k
-    if best >= 0:
-        copy(swarms.gbest[node.id], payload(node, best)[1:])
-        use(node, best)
-    return best >= 0
 
 
 @jitted

@@ -7,12 +7,11 @@ import math
 
 import numpy as np
 
-from simopt.algorithms.gradient_method import distance, length
 from simopt.compiled import Floats, Struct, copy, inlined, jitted
 from simopt.engine.node import Node
 from simopt.problems import Problem
 from simopt.problems.gradients import Differentiator, gradient_for, new_differentiator
-from simopt.vecmath import clip
+from simopt.vecmath import clip, distance, length
 
 # A move this small a share of the point is rounding.
 _RESOLUTION = 2.0**-50

@@ -11,14 +11,12 @@ and after each one that succeeds:
     translation   x + beta u (x - old) / (|x - old| + eps)   u uniform on (0, 1)
 """
 
-import math
-
 from simopt.algorithms.rotations import Rotations, multiply
 from simopt.compiled import Floats, Floats2, Struct, copy, inlined, jitted
 from simopt.engine.node import Node
 from simopt.problems.objective import evaluate
 from simopt.streams import integer_below, normal, uniform
-from simopt.vecmath import clip
+from simopt.vecmath import clip, length
 
 _EPS = 2.0**-52
 _EXPANSION, _ROTATION, _AXESION = range(3)
@@ -64,7 +62,7 @@ def _expand(node: Node, search: Search, x: Floats) -> None:
 @inlined
 def _rotate(node: Node, search: Search, x: Floats, alpha: float) -> None:
     candidates, rotations = search.candidates, search.rotations
-    reach = alpha / (x.shape[0] * (_length(x) + _EPS))
+    reach = alpha / (x.shape[0] * (length(x) + _EPS))
     copy(rotations.source, x)
     for k in range(candidates.shape[1]):
         multiply(rotations, node.rng)
@@ -84,7 +82,7 @@ def _stretch_axis(node: Node, search: Search, x: Floats) -> None:
 @inlined
 def _translate(node: Node, search: Search, x: Floats) -> None:
     candidates, stride = search.candidates, search.stride
-    reach = search.beta / (_length(stride) + _EPS)
+    reach = search.beta / (length(stride) + _EPS)
     for k in range(candidates.shape[1]):
         share = reach * uniform(node.rng)
         for d in range(x.shape[0]):
@@ -107,11 +105,3 @@ def _select(node: Node, search: Search, x: Floats, value: float) -> float:
         for d in range(x.shape[0]):
             search.stride[d], x[d] = candidates[d, best] - x[d], candidates[d, best]
     return value
-
-
-@inlined
-def _length(x: Floats) -> float:
-    total = 0.0
-    for d in range(x.shape[0]):
-        total += x[d] * x[d]
-    return math.sqrt(total)

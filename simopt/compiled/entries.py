@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 
 import numba
 import numpy as np
@@ -60,8 +60,8 @@ class Entry:
         arguments = [_NUMBA_TYPES.get(kind) or kind.numba_type for kind in self._arguments]
         signature = _NUMBA_TYPES[self._returns](*arguments)
         with cached_under(self._function), event.install_listener("numba:compile", _Announcer()):
-            self._code: Any = numba.cfunc(signature, cache=True, **_OPTIONS)(self._function)
-        return self._code.address
+            self._code = numba.cfunc(signature, cache=True, **_OPTIONS)(self._function)
+        return cast(int, self._code.address)
 
     @cached_property
     def call(self) -> Callable[..., Any]:

@@ -25,6 +25,7 @@ PROGRESS = np.dtype(
         ("since", "i8"),  # When the step under way, or the wait, began.
         # The step under way, which counts when it finishes.
         ("value", "f8"),
+        ("held", "f8"),
         ("evaluations", "i8"),
         ("invalid", "i8"),
         ("useful", "i4"),

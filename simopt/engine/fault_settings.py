@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from simopt.engine.node_ids import node_id
 from simopt.errors import InputError
 from simopt.settings import (
     Duration,
@@ -12,11 +13,9 @@ from simopt.settings import (
     Table,
     canonical_key,
     one_of,
-    parse_integer,
     pick,
     validate,
 )
-from simopt.topologies.names import find_name, some_names, suggest_name
 
 _Restart = Annotated[str, one_of("resume", "afresh")]
 
@@ -86,7 +85,7 @@ def _parse(table: object, where: str, nodes: int, ids: Mapping[str, int]) -> Fau
     fault = validate(KINDS[kind], keys | {"kind": kind}, where)
 
     def ids_in(value: Any, key: str) -> list[int]:
-        return [_node_id(node, f"{where}.{key}", nodes, ids) for node in _listed(value)]
+        return [node_id(node, f"{where}.{key}", nodes, ids) for node in _listed(value)]
 
     found: dict[str, Any] = {}
     for key, field in KINDS[kind].model_fields.items():
@@ -103,22 +102,6 @@ def _parse(table: object, where: str, nodes: int, ids: Mapping[str, int]) -> Fau
     if len(grouped) != len(set(grouped)):
         raise InputError(f"{where}.groups: a node is in two groups")
     return fault.model_copy(update=found)
-
-
-def _node_id(node: object, where: str, nodes: int, ids: Mapping[str, int]) -> int:
-    if isinstance(node, str) and ids:
-        if (named := find_name(node, ids)) is not None:
-            return named
-        advice = suggest_name(node, ids) or f"the {nodes:,} nodes are {some_names(list(ids), 20)}"
-        raise InputError(f'{where}: no node is named "{node}"; {advice}')
-    try:
-        number = parse_integer(node)
-    except InputError as refusal:
-        why = "; these nodes have no fixed names" if isinstance(node, str) else ""
-        raise InputError(f"{where}: a node's id {refusal}{why}") from None
-    if not 0 <= number < nodes:
-        raise InputError(f"{where}: no node {node}; ids run from 0 to {nodes - 1}")
-    return number
 
 
 def _listed(value: Any) -> list[Any]:

@@ -35,6 +35,7 @@ class Node(Struct):
     outbox: Floats = Struct.UNSET
     sending: bool = False
     value: float = 0.0
+    held: float = 0.0
     point: Floats = Struct.UNSET
 
 
@@ -83,5 +84,11 @@ def send_point(node: Node, value: float, x: Floats) -> None:
 @inlined
 def answer(node: Node, value: float, x: Floats) -> None:
     """Tell the observer which point this node stands by, and its value. Every step must."""
-    node.value = value
+    node.value = node.held = value
     copy(node.point, x)
+
+
+@inlined
+def also_holds(node: Node, value: float) -> None:
+    """After `answer`: the node also remembers a point of this value, which may be better."""
+    node.held = min(node.held, value)

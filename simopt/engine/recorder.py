@@ -21,11 +21,12 @@ _ROWS_FOR_FAULTS = 500
 class Recorder(Struct):
     """`values` and `points` are what each node stood by at its last finished step.
 
-    Values are as minimised; `sign` and `bias` turn them back. A limit that is not set is NaN or
-    NEVER.
+    `held` is the best value that it still knew of. Values are as minimised; `sign` and `bias` turn
+    them back. A limit that is not set is NaN or NEVER.
     """
 
     values: Floats
+    held: Floats
     points: Floats2
     up: Flags
     best: float
@@ -65,6 +66,7 @@ def new_recorder(instance: Instance, stop: Stop, nodes: int) -> Recorder:
     sign, dim = instance.objective.sign, len(instance.objective.low)
     return Recorder(
         values=np.full(nodes, np.nan),
+        held=np.zeros(nodes),
         points=np.zeros((nodes, dim)),
         up=np.ones(nodes, np.bool_),
         best=math.inf,
@@ -94,11 +96,13 @@ def move_to(recorder: Recorder, now: int) -> None:
 
 
 @inlined
-def count_step(recorder: Recorder, node: int, value: float, x: Floats, is_round: bool) -> None:
+def count_step(
+    recorder: Recorder, node: int, value: float, held: float, x: Floats, is_round: bool
+) -> None:
     """A step has finished, with the node standing by `x`."""
     recorder.steps += 1
     recorder.rounds += is_round
-    recorder.values[node] = value
+    recorder.values[node], recorder.held[node] = value, held
     copy(recorder.points[node], x)
     if value < recorder.best:
         recorder.best = value
@@ -145,7 +149,7 @@ def take_sample(recorder: Recorder) -> None:
     for node in range(nodes):
         value, x = recorder.values[node], recorder.points[node]
         if recorder.up[node] and not math.isnan(value):
-            live, total, live_best = live + 1, total + value, min(live_best, value)
+            live, total, live_best = live + 1, total + value, min(live_best, recorder.held[node])
             total_error += value - recorder.floor
             for d in range(x.shape[0]):
                 low[d] = x[d] if x[d] < low[d] else low[d]

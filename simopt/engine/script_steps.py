@@ -118,7 +118,8 @@ def finish_step(script: Script, node: int, now: int, step: int) -> int:
     recorder = script.post.recorder
     move_to(recorder, now)
     mark(script.post.timeline, STEP, node, script.underway[node, 0], now, step)
-    count_step(recorder, node, script.answers[node], script.points[node], True)
+    value = script.answers[node]
+    count_step(recorder, node, value, value, script.points[node], True)
     recorder.evaluations += 1
     recorder.invalid += script.underway[node, 1]
     check_stop(recorder)

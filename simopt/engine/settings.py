@@ -1,11 +1,12 @@
 """The [network], [compute], [stop] and [engine] tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from simopt.engine.node_ids import node_id
 from simopt.errors import InputError
 from simopt.settings import (
     Count,
@@ -19,7 +20,6 @@ from simopt.settings import (
     Table,
     Whole,
     one_of,
-    parse_integer,
     parse_number,
 )
 from simopt.units import parse_duration
@@ -83,14 +83,14 @@ def _loss_table(value: object) -> object:
     return {"rate": value}
 
 
-def _slowness(value: Any) -> float | list[float] | dict[int, float]:
+def _slowness(value: Any) -> float | list[float] | dict[object, float]:
     def factor(number: object) -> float:
         if (parsed := parse_number(number)) <= 0:
             raise InputError(f"must be above 0, not {number}")
         return parsed
 
     if isinstance(value, Mapping):
-        return dict(sorted((parse_integer(node), factor(n)) for node, n in value.items()))
+        return {node: factor(number) for node, number in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [factor(number) for number in value]
     return factor(value)
@@ -116,15 +116,20 @@ class Compute(Table):
     jitter: Annotated[NonNegative, Field(lt=1)] = 0.0
     slowness: Annotated[Any, BeforeValidator(_slowness)] = 1.0
 
-    def check(self, nodes: int) -> None:
+    def settled(self, nodes: int, labels: Sequence[str] | None) -> Self:
+        """Checked against the nodes, with stragglers by id. A key of digits is an id."""
         if isinstance(self.slowness, list) and len(self.slowness) != nodes:
             raise InputError(
                 f"compute.slowness: {len(self.slowness)} factors for {nodes} nodes; "
                 "give one a node, or a table such as { 0 = 10 }"
             )
-        for node in self.slowness if isinstance(self.slowness, dict) else ():
-            if not 0 <= node < nodes:
-                raise InputError(f"compute.slowness: no node {node}; ids run from 0 to {nodes - 1}")
+        if not isinstance(self.slowness, dict):
+            return self
+        ids, by_id = {label: node for node, label in enumerate(labels or ())}, {}
+        for key, factor in self.slowness.items():
+            node = int(key) if isinstance(key, str) and key.isdecimal() else key
+            by_id[node_id(node, "compute.slowness", nodes, ids)] = factor
+        return self.model_copy(update={"slowness": dict(sorted(by_id.items()))})
 
     def factors(self, nodes: int) -> np.ndarray:
         factors = np.ones(nodes)

@@ -74,7 +74,8 @@ def _wake(cohort: Cohort, node: int, now: int) -> None:
 
     progress.evaluations = objective.evaluations - evaluations
     progress.invalid = objective.invalid - invalid
-    progress.value, progress.useful = view.value, close_mail(cohort, view.mail)
+    progress.value, progress.held = view.value, view.held
+    progress.useful = close_mail(cohort, view.mail)
     progress.slot = slot if view.sending else EMPTY
     if not view.sending:
         release(mail, slot)
@@ -88,7 +89,7 @@ def _finish(cohort: Cohort, node: int, now: int) -> None:
     step, sync = progress.round, cohort.schedule == SYNC
     move_to(recorder, now)
     mark(post.timeline, STEP, node, progress.since, now, step)
-    count_step(recorder, node, progress.value, cohort.answers[node], step > 0)
+    count_step(recorder, node, progress.value, progress.held, cohort.answers[node], step > 0)
     recorder.evaluations += progress.evaluations
     recorder.invalid += progress.invalid
     recorder.useful += progress.useful

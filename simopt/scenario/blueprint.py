@@ -129,6 +129,7 @@ def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
         latency=typical_latency(network.latency),
         bandwidth=network.bandwidth,
     )
+    compute = validate(Compute, tables.get("compute", {}), "compute")
     blueprint = Blueprint(
         seed=seed,
         problem=problem,
@@ -136,7 +137,7 @@ def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
         method=method,
         plan=plan,
         network=network,
-        compute=validate(Compute, tables.get("compute", {}), "compute"),
+        compute=compute.settled(plan.nodes, plan.labels),
         faults=parse_faults(tables.get("faults", []), plan.nodes, plan.labels),
         stop=stop,
         per_node=validate(Engine, tables.get("engine", {}), "engine").processes == "per-node",
@@ -170,7 +171,6 @@ def _check_together(blueprint: Blueprint) -> None:
             "stop.error: the optimum is unknown; give problem.optimum, or use stop.value"
         )
     problem.check(plan.nodes)
-    blueprint.compute.check(plan.nodes)
     members, numbers = plan.nodes, 6 * plan.nodes * problem.dim
     if isinstance(method, Method):
         kind = "binary" if problem.binary else "real-valued"

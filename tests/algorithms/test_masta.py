@@ -266,3 +266,12 @@ def test_plain_sta_solves_a_shifted_sphere_alone():
 def test_options_that_cannot_work_are_refused(options, reason):
     with pytest.raises(InputError, match=reason):
         simopt.Scenario(problem={"name": "sphere"}, algorithm={"name": "masta", **options})
+
+
+def test_the_leader_that_agents_remember_counts_as_held():
+    scenario = simopt.Scenario(
+        problem={"name": "rastrigin", "dim": 5}, algorithm={"name": "masta"}, stop={"rounds": 20}
+    )
+    trace = simopt.run(scenario).trace
+    assert (trace.live_best == trace.best).all()
+    assert (trace.mean_value > trace.best).all()

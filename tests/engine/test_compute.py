@@ -1,9 +1,11 @@
 """How long a step takes."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
 
+import simopt
 from tests.engine.probe import run_probe, watch
 
 
@@ -31,3 +33,17 @@ def test_jitter_is_uniform_and_independent_between_nodes():
     times = [[step.end - step.start for step in seen.of(node)] for node in (0, 1)]
     assert stats.kstest(np.ravel(times), stats.uniform(0.7, 0.6).cdf).pvalue > 1e-3
     assert stats.pearsonr(*times).pvalue > 1e-3
+
+
+def test_a_straggler_can_be_named():
+    def time_with(slowness):
+        scenario = simopt.Scenario(
+            problem={"name": "sphere", "dim": 1},
+            algorithm={"particles": 2},
+            topology={"graph": nx.Graph([("Oslo", "Rome")])},
+            compute={"evaluation": "1 ms", "slowness": slowness},
+            stop={"rounds": 1},
+        )
+        return simopt.run(scenario).trace.time.tolist()
+
+    assert time_with({"rome": 5}) == time_with({"1": 5}) == [0.001, 0.002, 0.005, 0.01]
