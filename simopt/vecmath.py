@@ -94,14 +94,14 @@ def _small_expm1(r: float) -> float:
     return total * r
 
 
-@jitted
+@inlined
 def exp(x: float) -> float:
     """e to the `x`; 0 below -708 and infinity above 709."""
-    if not -708.0 <= x <= 709.0:
-        return 0.0 if x < 0.0 else x * math.inf
     twos = np.rint(x / _LN2)
     rest = fma(-twos, _LN2_REST, fma(-twos, _LN2, x))
-    return (1.0 + _small_expm1(rest)) * from_bits((int(twos) + 1023) << 52)
+    # Adding 2**52 leaves a whole number in the low bits; a conversion would not vectorise.
+    power = (1.0 + _small_expm1(rest)) * from_bits(to_bits(twos + (2.0**52 + 1023.0)) << 52)
+    return 0.0 if x < -708.0 else math.inf if x > 709.0 else power
 
 
 @jitted

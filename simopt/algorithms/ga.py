@@ -22,6 +22,7 @@ from simopt.algorithms.islands import (
     settle,
 )
 from simopt.algorithms.variation import (
+    SCRATCH_ROWS,
     flip_bits,
     polynomial_mutation,
     simulated_binary_crossover,
@@ -96,6 +97,7 @@ class Ga(IslandMethod):
             islands=self.islands(world),
             wheel=np.zeros(population),
             pair=np.zeros((2, dim)),
+            crossing=np.zeros((SCRATCH_ROWS, 2 * dim)),
             brood=np.zeros(dim * population),
             kept=np.zeros(population),
         )
@@ -118,6 +120,7 @@ class Breeding(Struct):
     islands: Islands
     wheel: Floats
     pair: Floats2
+    crossing: Floats2
     brood: Floats
     kept: Floats
 
@@ -180,7 +183,7 @@ def _breed_pair(node: Node, state: Breeding) -> None:
     one, other = state.pair[0], state.pair[1]
     if uniform(node.rng) < state.crossover:
         if not state.binary:
-            simulated_binary_crossover(node, one, other, state.crossover_eta)
+            simulated_binary_crossover(node, state.pair, state.crossover_eta, state.crossing)
         elif state.two_point:
             two_point_crossover(node, one, other)
         else:

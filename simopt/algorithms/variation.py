@@ -4,13 +4,15 @@ The real-valued operators are the bounded forms of Deb's simulated binary crosso
 mutation: each spreads its children over the box alone, so none piles up on a wall.
 """
 
-from simopt.compiled import Floats, inlined, jitted
+from simopt.compiled import Floats, Floats2, inlined, jitted
 from simopt.engine.node import Node
 from simopt.streams import integer_below, uniform
 from simopt.vecmath import clip, exp, log
 
+SCRATCH_ROWS = 4
 
-@jitted
+
+@inlined
 def _power(base: float, exponent: float) -> float:
     """For a positive exponent. `log` takes no zero or subnormal number."""
     return exp(exponent * log(base)) if base > 1e-300 else 0.0
@@ -24,16 +26,34 @@ def _spread(gap: float, room: float, u: float, eta: float) -> float:
 
 
 @jitted
-def simulated_binary_crossover(node: Node, one: Floats, other: Floats, eta: float) -> None:
-    """Each coordinate is crossed with probability 1/2; either child is as likely to be above."""
-    for d in range(len(one)):
-        chance, lower, upper = uniform(node.rng), min(one[d], other[d]), max(one[d], other[d])
+def simulated_binary_crossover(node: Node, pair: Floats2, eta: float, scratch: Floats2) -> None:
+    """Each coordinate is crossed with probability 1/2; either child is as likely to be above.
+
+    The powers cost most, so they are gathered into one loop that vectorises. `scratch` has
+    `SCRATCH_ROWS` rows of twice the dimension.
+    """
+    low, high, count = node.objective.low, node.objective.high, 0
+    gaps, rooms, draws, places = scratch[0], scratch[1], scratch[2], scratch[3]
+    for d in range(pair.shape[1]):
+        chance, lower, upper = (
+            uniform(node.rng),
+            min(pair[0, d], pair[1, d]),
+            max(pair[0, d], pair[1, d]),
+        )
         if chance < 0.5 and lower < upper:
-            low, high = node.objective.low[d], node.objective.high[d]
-            middle, gap, u = 0.5 * (lower + upper), upper - lower, uniform(node.rng)
-            below = clip(middle - 0.5 * gap * _spread(gap, lower - low, u, eta), low, high)
-            above = clip(middle + 0.5 * gap * _spread(gap, high - upper, u, eta), low, high)
-            one[d], other[d] = (below, above) if chance < 0.25 else (above, below)
+            gaps[count] = gaps[count + 1] = upper - lower
+            rooms[count], rooms[count + 1] = lower - low[d], high[d] - upper
+            draws[count] = draws[count + 1] = uniform(node.rng)
+            places[count], places[count + 1] = d, chance < 0.25
+            count += 2
+    spreads = rooms
+    for k in range(count):
+        spreads[k] = _spread(gaps[k], rooms[k], draws[k], eta)
+    for k in range(0, count, 2):
+        d, upper_child = int(places[k]), int(places[k + 1])
+        middle = 0.5 * (pair[0, d] + pair[1, d])
+        pair[1 - upper_child, d] = clip(middle - 0.5 * gaps[k] * spreads[k], low[d], high[d])
+        pair[upper_child, d] = clip(middle + 0.5 * gaps[k] * spreads[k + 1], low[d], high[d])
 
 
 @jitted
