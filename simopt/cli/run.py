@@ -83,7 +83,10 @@ def run_study(
     if plots:
         written += _draw(data, folder)
     say(f"In {folder}: {', '.join(written)}")
-    if failures := failures_in(data):
+    failures = failures_in(data)
+    if len(data.cells) > 1 and not failures:
+        say(f"For which is best, and how sure: {command_line(['simopt', 'report', str(folder)])}")
+    if failures:
         for line in [*failures, "Every reason is in runs.csv. The same command tries them again."]:
             say(line)
     return not failures

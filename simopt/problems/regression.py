@@ -1,9 +1,12 @@
 """`least-squares` and `logistic`: a linear model whose rows are dealt over the nodes."""
 
+import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -17,10 +20,25 @@ from simopt.problems.losses import Shares, loss, loss_gradient
 from simopt.problems.problem import Family, Instance, Problem, ProblemKeys, box, summarise
 from simopt.settings import Count, NonNegative, one_of
 from simopt.streams import Streams
+from simopt.textfiles.decoding import read_bytes
 
 MOST_COEFFICIENTS = 2_000
 MOST_CELLS = 50_000_000
 _SYNTHETIC_ROWS, _SYNTHETIC_DIM = 1000, 10
+
+_T = TypeVar("_T")
+_in_use: WeakValueDictionary[tuple[Any, ...], Any] = WeakValueDictionary()
+
+
+def _shared(make: Callable[..., _T], *arguments: Any) -> _T:
+    """The cells of a sweep hold one copy of their data and its optimum."""
+    if (made := _in_use.get((make, *arguments))) is None:
+        made = _in_use[make, *arguments] = make(*arguments)
+    return made
+
+
+def _dataset_in(path: Path, _digest: bytes, target: Any, features: Any, classes: bool) -> Dataset:
+    return read_dataset(path, target, None if features is None else list(features), classes)
 
 
 def _column(value: object) -> str | int:
@@ -57,7 +75,7 @@ class Regression(Family):
 
     def prepare(self, name: str, keys: RegressionKeys, folder: Path) -> Problem:
         data = self._made_up(keys) if keys.data is None else self._read(keys, folder)
-        fit = fit_centrally(data, keys.ridge, self.logistic)
+        fit = _shared(fit_centrally, data, keys.ridge, self.logistic)
         reach = 10
         while reach < 2 * float(np.abs(fit.x).max()):
             reach *= 10
@@ -84,7 +102,7 @@ class Regression(Family):
         _refuse_too_large(rows, dim, "problem.rows", "problem.dim")
         if rows < 2:
             raise InputError("problem.rows: must be at least 2")
-        return synthetic_dataset(rows, dim, self.logistic)
+        return _shared(synthetic_dataset, rows, dim, self.logistic)
 
     def _read(self, keys: RegressionKeys, folder: Path) -> Dataset:
         if not isinstance(keys.data, str | PathLike):
@@ -93,7 +111,12 @@ class Regression(Family):
             )
         if keys.rows is not None:
             raise InputError("problem.rows: is for synthetic data; every row of a file is used")
-        data = read_dataset(folder / keys.data, keys.target, keys.features, self.logistic)
+        path, features = folder / keys.data, None if keys.features is None else (*keys.features,)
+        try:
+            digest = hashlib.sha256(read_bytes(path)).digest()
+        except InputError as refusal:
+            raise InputError(f"problem.data: {refusal}") from None
+        data = _shared(_dataset_in, path, digest, keys.target, features, self.logistic)
         rows, dim = data.features.shape
         _refuse_too_large(rows, dim, *[f"problem.data: {keys.data}"] * 2)
         if keys.dim not in (None, dim):

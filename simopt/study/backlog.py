@@ -5,11 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 
 from simopt.study.grid import Job
 from simopt.study.record import Record
-from simopt.study.usercode import pack
+from simopt.study.shipping import Cargo, pack
 
 
 @dataclass(frozen=True)
@@ -27,13 +26,13 @@ class Backlog:
         tasks: Iterable[Task],
         count: int,
         save: Callable[[Task, Record], None],
-        modules: Iterable[ModuleType],
+        cargo: Cargo,
     ) -> None:
         self.untaken = count
         self._tasks = iter(tasks)
         self._returned: deque[Task] = deque()
         self._save = save
-        self._modules = list(modules)
+        self._cargo = cargo
         self._packed: tuple[Job, bytes] | None = None
         self._lock = threading.Lock()
 
@@ -57,5 +56,5 @@ class Backlog:
     def packed(self, job: Job) -> bytes:
         """The job's scenario, pickled with its files and the user's code."""
         if self._packed is None or self._packed[0] is not job:
-            self._packed = job, pack(job.scenario, self._modules)
+            self._packed = job, pack(job.scenario, self._cargo)
         return self._packed[1]

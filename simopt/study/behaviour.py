@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
-from simopt.study.usercode import imported_sources, is_users_file, is_users_module
+from simopt.study.shipping import Cargo
+from simopt.study.usercode import imported_sources, is_users_file, is_users_module, without_comments
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes)
 _BOOKKEEPING = re.compile(
@@ -37,7 +38,7 @@ class Behaviours:
     """Digests functions, each once, and collects the user's modules that they reach."""
 
     def __init__(self) -> None:
-        self.modules: set[ModuleType] = set()
+        self.cargo = Cargo()
         self._known: dict[int, tuple[object, dict[str, str]]] = {}
 
     def of(self, functions: Iterable[Callable[..., Any]]) -> dict[str, str]:
@@ -45,7 +46,7 @@ class Behaviours:
         parts: dict[str, str] = {}
         for position, function in enumerate(functions, start=1):
             if id(function) not in self._known:
-                whole, named = _describe(function, self.modules)
+                whole, named = _describe(function, self.cargo)
                 self._known[id(function)] = function, _before_running.get(whole, named)
             for name, digest in self._known[id(function)][1].items():
                 parts[f"{name} #{position}" if name in parts else name] = digest
@@ -62,11 +63,11 @@ def forgiving_side_effects(functions: Iterable[Callable[..., Any]]) -> Iterator[
     finally:
         for key, function in before.items():
             with suppress(InputError):
-                _before_running.setdefault(_describe(function, set())[0], described[key])
+                _before_running.setdefault(_describe(function, Cargo())[0], described[key])
 
 
-def _describe(function: Any, modules: set[ModuleType]) -> tuple[str, dict[str, str]]:
-    walk = _Walk(function, modules)
+def _describe(function: Any, cargo: Cargo) -> tuple[str, dict[str, str]]:
+    walk = _Walk(function, cargo)
     name = getattr(function, "__name__", type(function).__name__)
     try:
         whole = walk.digest(function)
@@ -88,10 +89,10 @@ def _hash(*pieces: Any) -> str:
 
 
 class _Walk:
-    def __init__(self, root: object, modules: set[ModuleType]) -> None:
+    def __init__(self, root: object, cargo: Cargo) -> None:
         self.parts: dict[str, str] = {}
         self._root = root
-        self._modules = modules
+        self._cargo = cargo
         # Each object is held, so that its id is not given to another.
         self._seen: dict[int, tuple[object, str]] = {}
 
@@ -153,7 +154,7 @@ class _Walk:
                 key: function.__globals__[key] for key in loaded if key in function.__globals__
             }
             yield self.digest(vars(function))
-            yield from self._imports(steps, code.co_filename, name)
+            yield from self._imports(steps, function)
         else:
             yield _version(function.__module__ or "")
         words = {step.argval for step in steps if isinstance(step.argval, str)}
@@ -170,14 +171,20 @@ class _Walk:
                 digest = self.digest(value)
             yield self._part(f"{variable}, used by {name}()", digest)
 
-    def _imports(self, steps: list[dis.Instruction], filename: str, user: str) -> Iterator[str]:
+    def _imports(self, steps: list[dis.Instruction], function: FunctionType) -> Iterator[str]:
+        filename, user = function.__code__.co_filename, function.__name__
+        package = function.__globals__.get("__package__") or ""
         steps = [step for step in steps if step.opname != "EXTENDED_ARG"]
         for position, step in enumerate(steps):
             if step.opname == "IMPORT_NAME":
                 level, members = steps[position - 2].argval, steps[position - 1].argval
                 names = [f"{step.argval}.{member}" for member in members or [""]]
-                sources = [text for n in names for text in imported_sources(n, level, filename)]
-                yield self._part(f"{step.argval}, imported by {user}()", _hash(*sources))
+                found = imported_sources(names, level, filename, package)
+                for name, source in found.items():
+                    if source.text is None or source.path.endswith(".py"):
+                        self._cargo.sources[name] = source
+                texts = [without_comments(text) for _, text in found.values() if text is not None]
+                yield self._part(f"{step.argval}, imported by {user}()", _hash(*texts))
 
     def _module(self, module: ModuleType, words: set[str] | None) -> str:
         if not is_users_module(module):
@@ -238,7 +245,7 @@ class _Walk:
 
     def _reach(self, module: ModuleType | None) -> None:
         if module is not None and module.__name__ != "__main__" and is_users_module(module):
-            self._modules.add(module)
+            self._cargo.modules.add(module)
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 from simopt.errors import InputError, RunError, missing_extra
 from simopt.study.backlog import Backlog, Task
 from simopt.study.grid import Job
+from simopt.study.opened import REWRITTEN, digest_of
 from simopt.study.record import Record, failure, reason_of
 from simopt.study.worker import attempt_packed
 
@@ -124,6 +126,7 @@ class _Dispatch:
         self._suspects: list[Task] = []
         self._run_seconds: dict[str, float] = {}
         self._sent: tuple[Job, Any] | None = None
+        self._differing: set[str] = set()
         self._threads = 0
         self._counted_at: float | None = None
 
@@ -202,6 +205,8 @@ class _Dispatch:
         try:
             answers = future.result()
         except KilledWorker:
+            # Dask may have blamed the task that holds the scenario, which then stays failed.
+            self._sent = None
             return batch
         except (CancelledError, OSError):
             raise _SchedulerLost from None
@@ -216,5 +221,16 @@ class _Dispatch:
             if task.timeline is not None and timeline is not None:
                 task.timeline.write_bytes(timeline)
             self._run_seconds[task.job.digest] = record.row["wall_seconds"]
-            self._backlog.save(task, record)
+            self._backlog.save(task, self._without_differing_files(record))
         return []
+
+    def _without_differing_files(self, record: Record) -> Record:
+        """Where a worker's file is not the one here, the one here cannot tell when it changes."""
+        files = dict(record.files)
+        for path, digest in record.files.items():
+            if digest != REWRITTEN and digest_of(path) not in (digest, None):
+                del files[path]
+                if path not in self._differing:
+                    self._differing.add(path)
+                    self._say(f"A worker read a {path} that differs from the one on this machine.")
+        return replace(record, files=files)

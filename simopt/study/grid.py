@@ -15,6 +15,7 @@ from simopt.scenario import Scenario, axes_of, functions_of, resolved, source_of
 from simopt.study.axes import Axis, at_least, flatten, read_axes, without
 from simopt.study.behaviour import Behaviours
 from simopt.study.data import Cell, Shown
+from simopt.study.shipping import Cargo
 
 _LONGEST_LABEL = 60
 
@@ -40,6 +41,7 @@ class Grid:
     keys: tuple[str, ...]
     repeats: int
     jobs: list[Job]
+    cargo: Cargo
 
 
 def plan_grid(
@@ -62,11 +64,11 @@ def plan_grid(
         source = source_of(scenario)
         raise InputError(f"{source.name}: {refusal}" if source else str(refusal)) from None
     keys = tuple(axis.key for axis in checked)
-    return Grid(scenario.name, keys, count, _jobs(scenario, checked))
-
-
-def _jobs(base: Scenario, axes: list[Axis]) -> list[Job]:
     behaviours = Behaviours()
+    return Grid(scenario.name, keys, count, _jobs(scenario, checked, behaviours), behaviours.cargo)
+
+
+def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]:
     choices = [list(zip(axis.values, _shown_values(axis), strict=True)) for axis in axes]
     jobs = []
     for index, choice in enumerate(product(*choices)):
@@ -79,7 +81,7 @@ def _jobs(base: Scenario, axes: list[Axis]) -> list[Job]:
         except InputError as refusal:
             for axis in axes:
                 if axis.spaced and f"{axis.key}: must be a whole number" in str(refusal):
-                    return _jobs(base, [a.rounded() if a is axis else a for a in axes])
+                    return _jobs(base, [a.rounded() if a is axis else a for a in axes], behaviours)
             where = ", ".join(f"{key} = {value}" for key, value in shown.items())
             raise InputError(f"{refusal} (in the sweep, at {where})") from None
         cell = Cell(index, shown, _label(given, shown) or base.name, resolved(scenario))

@@ -16,9 +16,12 @@ from simopt.result import TRACE_COLUMNS, LinkLoad
 from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
 from simopt.study.record import decode
 from simopt.study.schema import FILE_NAME, holds_study
+from simopt.units import SECOND, format_duration
 
 _IN_GRID = "repeat < (SELECT repeats FROM study) AND scenario IN (SELECT scenario FROM cells)"
 _MOST_NOTES = 20
+# In a shorter run, starting up may be what took the time.
+_LONG_RUN_SECONDS = 5
 _DAMAGE = (sqlite3.DatabaseError, zlib.error, ValueError, TypeError, EOFError, RecursionError)
 
 Place = Path | sqlite3.Connection
@@ -55,6 +58,7 @@ def read_study(place: Place) -> StudyData:
             notes += json.loads(noted)
         versions = _versions(database)
         notes = [*_caveats(database, len(cells) * repeats, versions), *_notes(database, notes)]
+        notes += _too_quick(database, cells)
         keys = tuple(json.loads(keys))
     folder = None
     if isinstance(place, Path):
@@ -102,6 +106,25 @@ def _caveats(database: sqlite3.Connection, planned: int, versions: dict[str, str
         yield f"the study is unfinished: {made:,} of its {planned:,} runs have been made"
     if mixed := [f"{name} {version}" for name, version in versions.items() if " and " in version]:
         yield f"the runs were made with different versions: {', '.join(mixed)}"
+
+
+def _too_quick(database: sqlite3.Connection, cells: list[Cell]) -> list[str]:
+    """A slow objective simulated as a quick one makes the network seem to matter far more."""
+    if not all(cell.scenario["problem"].get("function") for cell in cells):
+        return []
+    shortest, pace = database.execute(
+        f"SELECT min(wall_seconds), min(wall_seconds / evaluations) FROM runs WHERE {_IN_GRID}"
+    ).fetchone()
+    if pace is None or shortest < _LONG_RUN_SECONDS:
+        return []
+    real = SECOND * pace
+    simulated = max(cell.scenario["compute"]["evaluation"] for cell in cells)
+    if real < max(1000 * simulated, SECOND / 100):
+        return []
+    return [
+        f"the runs took {format_duration(float(f'{real:.2g}'))} or more an evaluation, but "
+        f"simulate one as {format_duration(simulated)}; for realistic times, set compute.evaluation"
+    ]
 
 
 def _notes(database: sqlite3.Connection, of_scenarios: list[str]) -> list[str]:

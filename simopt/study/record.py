@@ -6,6 +6,7 @@ import io
 import platform
 import traceback
 import zlib
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -18,6 +19,7 @@ from simopt import limits
 from simopt.errors import InputError, RunError
 from simopt.result import TRACE_COLUMNS, load_of, row_of, samples_of
 from simopt.study.data import failed_row
+from simopt.study.opened import files_read
 from simopt.study.usercode import is_users_file
 
 if TYPE_CHECKING:
@@ -29,21 +31,29 @@ _LONGEST_REASON = 2000
 
 @dataclass(frozen=True)
 class Record:
-    """A row under `RUN_FIELDS`, and the run's arrays, each encoded and under its stored name."""
+    """A row under `RUN_FIELDS`, and the run's arrays, each encoded and under its stored name.
+
+    `files` has the digests of the files that the user's code read, by their paths.
+    """
 
     row: dict[str, Any]
     versions: dict[str, str]
     notes: tuple[str, ...] = ()
     arrays: dict[str, bytes] = field(default_factory=dict)
     trace_columns: tuple[str, ...] = TRACE_COLUMNS
+    files: dict[str, str] = field(default_factory=dict)
 
 
 def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Record:
     """Make one run. If it raises, the record says why."""
-    from simopt.scenario import simulate
+    from simopt.scenario import functions_of, simulate
 
+    files: dict[str, str] = {}
     try:
-        result = simulate(scenario, repeat, timeline)
+        with ExitStack() as stack:
+            if functions_of(scenario):
+                files = stack.enter_context(files_read())
+            result = simulate(scenario, repeat, timeline)
     except (Exception, SystemExit) as error:
         return failure(repeat, reason_of(error))
     arrays = {"x": result.x, "trace": np.asfortranarray(samples_of(result))}
@@ -55,7 +65,8 @@ def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Re
         if load.positions is not None:
             arrays["positions"] = load.positions
     encoded = {name: encode(array) for name, array in arrays.items()}
-    return Record(row_of(result) | {"failure": None}, versions(), tuple(result.notes), encoded)
+    row = row_of(result) | {"failure": None}
+    return Record(row, versions(), tuple(result.notes), encoded, files=files)
 
 
 def failure(repeat: int, reason: str) -> Record:

@@ -1,8 +1,9 @@
 """Running a grid: find what is already stored, make the rest, and commit each run."""
 
 import re
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,21 @@ from simopt.scenario import compile_kernels, functions_of
 from simopt.study import local
 from simopt.study.axes import at_least
 from simopt.study.backlog import Backlog, Task
-from simopt.study.behaviour import Behaviours, forgiving_side_effects
+from simopt.study.behaviour import forgiving_side_effects
 from simopt.study.data import Cell, StudyData
 from simopt.study.grid import Grid, Job
 from simopt.study.reader import read_folder, read_study
 from simopt.study.record import Record, attempt
-from simopt.study.staleness import what_changed
+from simopt.study.staleness import unchecked_files, what_changed
 from simopt.study.store import Store, open_store
 
 _MOST_WORKERS = 1024
+_SLOW_SECONDS = 60
+_SLOW_ADVICE = (
+    "No run has ended yet, and a run is stored only when it ends. Every simulated evaluation is a "
+    "real call of the objective, and the defaults can make a million a run. If that is too slow, "
+    "set stop.evaluations and a smaller population."
+)
 
 
 class Watcher:
@@ -62,12 +69,10 @@ def run_grid(
             )
         work = _Work(grid, store, folder if timelines else None, watcher, command)
         if client is not None:
-            work.begin()
-            cluster.run_on_cluster(work.backlog, client, watcher.say)
-        elif work.jobs:
-            _run_locally(work, workers, watcher)
+            with work.under_way():
+                cluster.run_on_cluster(work.backlog, client, watcher.say)
         else:
-            work.begin()
+            _run_locally(work, workers, watcher)
         work.redo_for_timelines()
     return read_study(store.database) if folder is None else read_folder(folder)
 
@@ -98,20 +103,29 @@ class _Work:
         store.set_grid(grid, command)
         if kept := store.outside_grid():
             watcher.say(f"Stored runs that are not part of this sweep are kept: {kept:,}.")
+        if unchecked := unchecked_files(store.database, grid):
+            more = f" and {len(unchecked) - 1:,} more" if unchecked[1:] else ""
+            watcher.say(f"Not here, so not checked for changes: {unchecked[0]}{more}.")
+        self._slow = threading.Timer(_SLOW_SECONDS, watcher.say, [_SLOW_ADVICE])
         self._distinct = list({job.digest: job for job in reversed(grid.jobs)}.values())[::-1]
         self._missing = {job.digest: self._to_run(job) for job in self._distinct}
         self.jobs = [job for job in self._distinct if self._missing[job.digest]]
         self.functions = [function for job in self.jobs for function in functions_of(job.scenario)]
-        behaviours = Behaviours()
-        behaviours.of(self.functions)
         count = sum(map(len, self._missing.values()))
-        self.backlog = Backlog(self._tasks(), count, self._save, behaviours.modules)
+        self.backlog = Backlog(self._tasks(), count, self._save, grid.cargo)
         if self._timelines:
             self._timelines.mkdir(exist_ok=True)
 
-    def begin(self) -> None:
+    @contextmanager
+    def under_way(self) -> Iterator[None]:
         total = len(self._distinct) * self._grid.repeats
         self._watcher.begin(total - self.backlog.untaken, total)
+        if self.functions:
+            self._slow.start()
+        try:
+            yield
+        finally:
+            self._slow.cancel()
 
     def redo_for_timelines(self) -> None:
         """A timeline is not stored, so a first repeat that was is simulated once more."""
@@ -124,15 +138,24 @@ class _Work:
         return [repeat for repeat in repeats if repeat not in done] if done else repeats
 
     def _tasks(self) -> Iterator[Task]:
-        for job in self.jobs:
-            for repeat in self._missing[job.digest]:
-                yield Task(job, repeat, None if repeat else self._timeline(job.cell))
+        """The user's code may be slow, so its sweeps go round the cells, doubling the repeats.
+
+        A sweep that is cut short can then be compared, and a worker seldom needs a new scenario.
+        """
+        first, end = 0, 1 if self.functions else self._grid.repeats
+        while first < self._grid.repeats:
+            for job in self.jobs:
+                for repeat in self._missing[job.digest]:
+                    if first <= repeat < end:
+                        yield Task(job, repeat, None if repeat else self._timeline(job.cell))
+            first, end = end, 2 * end
 
     def _timeline(self, cell: Cell) -> Path | None:
         words = re.sub(r"[^a-z0-9.]+", "-", cell.label.lower())[:60].strip("-.")
         return self._timelines and self._timelines / f"{cell.index}-{words or 'cell'}.json"
 
     def _save(self, task: Task, record: Record) -> None:
+        self._slow.cancel()
         self._store.add(task.job.digest, record)
         self._watcher.advance(record.row["failure"] is not None)
 
@@ -149,13 +172,13 @@ def _run_locally(work: _Work, workers: int | None, watcher: Watcher) -> None:
             on_workers = True
     with forgiving_side_effects([] if on_workers else work.functions):
         _compile(work.jobs, watcher)
-        work.begin()
-        if on_workers:
-            local.run_on_workers(backlog, workers or local.cores())
-        elif workers is None and not work.functions and backlog.untaken > 1:
-            local.run_here_then_on_workers(backlog, work.jobs[-1])
-        else:
-            local.run_here(backlog)
+        with work.under_way():
+            if on_workers:
+                local.run_on_workers(backlog, workers or local.cores())
+            elif workers is None and not work.functions and backlog.untaken > 1:
+                local.run_here_then_on_workers(backlog, work.jobs[-1])
+            else:
+                local.run_here(backlog)
 
 
 def _check_travel(work: _Work) -> None:

@@ -73,6 +73,15 @@ CREATE TABLE arrays (
 );
 COMMIT;
 """
+# A study in this format may lack it.
+FILES_TABLE = """
+CREATE TABLE IF NOT EXISTS files (
+    scenario INTEGER NOT NULL REFERENCES scenarios,
+    path TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    PRIMARY KEY (scenario, path, digest)
+)
+"""
 
 
 def holds_study(database: sqlite3.Connection, path: Path) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simopt.study.grid import Grid, Job
+from simopt.study.opened import REWRITTEN, digest_of
 from simopt.study.reader import reading
 from simopt.study.schema import FILE_NAME, holds_study
 
@@ -27,7 +28,15 @@ def what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
             query = "SELECT resolved, code FROM scenarios WHERE digest = ?"
             resolved, code = map(json.loads, database.execute(query, [earlier]).fetchone())
             return _describe(resolved, code, job)
+    for path, digest in _files_read(database, grid):
+        if digest_of(path) not in (digest, None):
+            return f"a change in the file {path}"
     return None
+
+
+def unchecked_files(database: sqlite3.Connection, grid: Grid) -> list[str]:
+    """Files that stored runs read and that are not here, as when they were on a cluster."""
+    return sorted({path for path, _ in _files_read(database, grid) if digest_of(path) is None})
 
 
 def folder_for(grid: Grid, first: Path) -> tuple[Path, str | None]:
@@ -57,6 +66,23 @@ def _objection(path: Path, grid: Grid) -> str | None:
     if stored and stored.isdisjoint(job.digest for job in grid.jobs):
         return "no cell in common"
     return None
+
+
+def _files_read(database: sqlite3.Connection, grid: Grid) -> list[tuple[str, str]]:
+    """By code rather than by cell: a function that keeps what it read opens it in one run only."""
+    if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'files'").fetchone():
+        return []
+    codes = {_key(job.code) for job in grid.jobs}
+    files = {
+        (path, digest)
+        for scenario, code in database.execute("SELECT id, code FROM scenarios").fetchall()
+        if _key(json.loads(code)) in codes
+        for path, digest in database.execute(
+            "SELECT path, digest FROM files WHERE scenario = ?", [scenario]
+        )
+    }
+    outputs = {path for path, digest in files if digest == REWRITTEN}
+    return sorted(file for file in files if file[0] not in outputs)
 
 
 def _key(values: dict[str, Any]) -> str:

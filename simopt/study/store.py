@@ -11,7 +11,7 @@ from simopt.scenario import notes_of
 from simopt.study.data import RUN_FIELDS
 from simopt.study.grid import Grid
 from simopt.study.record import Record
-from simopt.study.schema import FILE_NAME, SCHEMA, holds_study
+from simopt.study.schema import FILE_NAME, FILES_TABLE, SCHEMA, holds_study
 
 _RUN_COLUMNS = ("scenario", *RUN_FIELDS, "notes", "environment")
 _INSERT_RUN = (
@@ -31,6 +31,7 @@ class Store:
         with self.database as database:
             database.execute("DELETE FROM study")
             database.execute("DELETE FROM cells")
+            database.execute(FILES_TABLE)
             study = grid.name, json.dumps(grid.keys), grid.repeats, command
             database.execute("INSERT INTO study VALUES (?, ?, ?, ?)", study)
             for job in grid.jobs:
@@ -83,6 +84,10 @@ class Store:
             database.executemany(
                 "INSERT INTO arrays (run, name, data) VALUES (?, ?, ?)",
                 [(run, name, data) for name, data in record.arrays.items()],
+            )
+            database.executemany(
+                "INSERT OR IGNORE INTO files (scenario, path, digest) VALUES (?, ?, ?)",
+                [(scenario, *file) for file in record.files.items()],
             )
 
 

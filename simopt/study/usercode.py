@@ -1,16 +1,22 @@
-"""Tell the user's own modules from installed ones, and carry them to workers."""
+"""Tell the user's own modules from installed ones, and find those that a function imports."""
 
 import ast
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
-from simopt.errors import InputError
+
+class Source(NamedTuple):
+    """A module's file as it was read. A package without an __init__.py has no text."""
+
+    path: str
+    text: bytes | None
 
 
 @cache
@@ -38,81 +44,62 @@ def is_users_module(module: ModuleType | None) -> bool:
     return package == module.__name__ or is_users_module(sys.modules.get(package))
 
 
-def imported_sources(name: str, level: int, importer: str) -> Iterator[bytes]:
-    """The user's code that an import statement in the file `importer` would run, less comments.
+def imported_sources(
+    names: list[str], level: int, importer: str, package: str
+) -> dict[str, Source]:
+    """The user's modules that importing `names` would run, in the file `importer` of `package`.
 
-    It is read from disk, so the answer is the same before and after the statement has run.
+    They are read from disk, so the answer is the same before and after the import.
     """
-    seen: set[Path] = set()
-    queue = list(_files(name, level, Path(importer)))
+    found: dict[str, Source] = {}
+    queue = list(_modules(names, level, Path(importer), package))
     while queue:
-        path = queue.pop(0)
-        if path in seen or not is_users_file(str(path)):
+        name, path = queue.pop(0)
+        if name in found or not is_users_file(str(path)):
             continue
-        seen.add(path)
-        source = path.read_bytes()
-        try:
-            tree = ast.parse(source)
-        except (SyntaxError, ValueError):
-            yield source
-            continue
-        yield ast.dump(tree).encode()
-        for node in ast.walk(tree):
+        found[name] = Source(str(path), text := None if path.is_dir() else path.read_bytes())
+        home = name if path.stem == "__init__" else name.rpartition(".")[0]
+        for node in ast.walk(_parsed(text or b"") or ast.Pass()):
             if isinstance(node, ast.Import):
-                queue += [file for alias in node.names for file in _files(alias.name, 0, path)]
+                queue += _modules([alias.name for alias in node.names], 0, path, home)
             elif isinstance(node, ast.ImportFrom):
-                names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
-                queue += [file for name in names for file in _files(name, node.level, path)]
+                members = [f"{node.module or ''}.{alias.name}" for alias in node.names]
+                queue += _modules(members, node.level, path, home)
+    return found
 
 
-def pack(value: object, modules: Iterable[ModuleType]) -> bytes:
-    """Pickle `value` together with the user's `modules`, which a worker may not be able to import.
+def without_comments(text: bytes) -> bytes:
+    return ast.dump(tree).encode() if (tree := _parsed(text)) else text
 
-    If one of them cannot travel, they go by name, which serves workers on the same disk.
-    """
-    import cloudpickle
 
-    registered = cloudpickle.list_registry_pickle_by_value()
-    carried = [
-        module
-        for module in modules
-        if sys.modules.get(module.__name__) is module
-        and module.__name__ not in registered
-        and str(vars(module).get("__file__")).endswith(".py")
-    ]
-    for module in carried:
-        cloudpickle.register_pickle_by_value(module)
+def _parsed(text: bytes) -> ast.Module | None:
     try:
-        return cloudpickle.dumps(value)
-    except Exception as error:
-        cause = error
-    finally:
-        for module in carried:
-            cloudpickle.unregister_pickle_by_value(module)
-    if carried:
-        return pack(value, ())
-    raise InputError(
-        f"your function cannot be sent to workers ({cause}); create that object inside the "
-        "function, or run in this process with workers=1"
-    )
+        return ast.parse(text)
+    except (SyntaxError, ValueError):
+        return None
 
 
-def _files(name: str, level: int, importer: Path) -> Iterator[Path]:
-    """The file of each package and module along a dotted name."""
+def _modules(
+    names: list[str], level: int, importer: Path, package: str
+) -> Iterator[tuple[str, Path]]:
+    """The full name, and the file or bare folder, of each module along each dotted name."""
+    packages = package.split(".") if package else []
     parents = importer.absolute().parents
-    folders = (
-        [str(parents[min(level, len(parents)) - 1])] if level else [str(parents[0]), *sys.path]
-    )
-    for part in filter(None, name.split(".")):
-        if (spec := PathFinder.find_spec(part, folders)) is None:
-            return
-        if spec.origin and Path(spec.origin).is_file():
-            yield Path(spec.origin)
-        folders = (
-            [str(Path(folder, part)) for folder in folders]
-            if spec.origin is None
-            else list(spec.submodule_search_locations or ())
-        )
+    root = str(parents[min(len(packages), len(parents) - 1)])
+    for name in names:
+        folders = [root] if level else [*sys.path, root]
+        parts = packages[: len(packages) + 1 - level] if level else []
+        parts += filter(None, name.split("."))
+        for depth, part in enumerate(parts, start=1):
+            if (spec := PathFinder.find_spec(part, folders)) is None:
+                break
+            if spec.origin is None:
+                folders = [str(Path(f, part)) for f in folders if Path(f, part).is_dir()]
+            else:
+                folders = list(spec.submodule_search_locations or ())
+            for place in [spec.origin] if spec.origin else folders[:1]:
+                if Path(place).exists():
+                    yield ".".join(parts[:depth]), Path(place).absolute()
 
 
 @cache

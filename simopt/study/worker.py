@@ -1,7 +1,6 @@
 """What a worker process does."""
 
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -10,6 +9,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
+
+from simopt.study.shipping import unpack
 
 _PR_SET_PDEATHSIG = 1
 _held = threading.local()
@@ -54,7 +55,7 @@ def attempt_packed(packed: bytes, repeat: int, timeline: Path | None = None) -> 
 
 def _unpacked(packed: bytes) -> Any:
     if getattr(_held, "packed", None) != packed:
-        _held.scenario = pickle.loads(packed)
+        _held.scenario = unpack(packed)
         _held.packed = packed
     return _held.scenario
 

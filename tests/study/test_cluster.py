@@ -53,9 +53,13 @@ def test_a_sweep_carries_its_files_and_outlives_a_killed_worker(client, workers,
     files = {
         "s.toml": OWN_TOML.replace('name = "ring"\nnodes = 4', 'file = "edges.txt"'),
         "edges.txt": "0 1\n1 2\n2 3\n",
-        "model.py": "import carried\ndef cost(x): return carried.square(x)",
+        "model.py": "import carried\ndef cost(x):\n from late import outer\n"
+        " return outer.A * carried.square(x)",
+        "late/outer.py": "from .inner import A",
+        "late/inner.py": "A = 2",
         "carried.py": "BIG = [1.0] * 50_000\ndef square(x): return BIG[0] * x @ x",
     }
+    (tmp_path / "late").mkdir()
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     grid = plan_grid(simopt.load(tmp_path / "s.toml"), {"seed": [1, 2, 3]}, 20)
@@ -73,9 +77,17 @@ def test_a_sweep_carries_its_files_and_outlives_a_killed_worker(client, workers,
     assert len(client.nthreads()) == 1
     assert len(list((tmp_path / "out" / "timelines").glob("*.json"))) == 3
 
+    notebook = {"__name__": "__main__"}
+    exec(compile("ZERO = 0\ndef cost(x): return 1 // ZERO", "<cell-1>", "exec"), notebook)
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
-        simopt.sweep(small(lambda x: 1 // 0), scheduler=client)
+        simopt.sweep(small(notebook["cost"]), scheduler=client)
     assert client.status == "running"
+
+    # The worker has imported `late.inner` by now, and must not go on using that one.
+    (tmp_path / "late" / "inner.py").write_text("A = 7")
+    (tmp_path / "edited.py").write_text("def cost(x):\n from late.inner import A\n return A")
+    edited = small(f"{tmp_path / 'edited.py'}:cost")
+    assert simopt.sweep(edited, scheduler=client).runs["best"][0] == 7
 
 
 def test_a_run_that_kills_every_worker_it_meets_is_recorded_as_failed(client, workers):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import simopt
+from simopt.problems import regression
 from simopt.result import load_of, row_of
 from simopt.scenario import simulate
 from simopt.study.reader import read_folder
@@ -86,6 +87,19 @@ def test_a_changed_network_file_is_noticed(tmp_path):
     edges.write_text("0 1\n0 2\n")
     with pytest.raises(simopt.InputError, match=r"stale.*topology"):
         simopt.sweep(small(topology={"file": str(edges)}), out=tmp_path)
+
+
+def test_cells_read_a_data_file_once_and_a_changed_one_is_noticed(tmp_path, monkeypatch):
+    reads, real = [], regression.read_dataset
+    monkeypatch.setattr(regression, "read_dataset", lambda *a: reads.append(a) or real(*a))
+    table = tmp_path / "rows.csv"
+    table.write_text("a,y\n1,2\n2,3\n3,5\n4,4\n")
+    scenario = small(problem={"name": "least-squares", "data": str(table)})
+    simopt.sweep(scenario, LATENCIES, workers=1, out=tmp_path)
+    assert len(reads) == 1
+    table.write_text("a,y\n1,2\n2,3\n3,5\n4,9\n")
+    with pytest.raises(simopt.InputError, match=r"stale.*problem\.data"):
+        simopt.sweep(scenario, LATENCIES, workers=1, out=tmp_path)
 
 
 def test_an_objective_that_counts_its_own_calls_has_not_changed(tmp_path):

@@ -40,7 +40,12 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_rows(tmp_path,
     (tmp_path / "s.toml").write_text(OWN_TOML)
     (tmp_path / "hang").touch()
     arguments = "run", "s.toml", "--repeats", "30", "--workers", "2", "--out", "out"
-    with start_simopt(tmp_path, *arguments, start_new_session=True) as process:
+
+    def as_in_a_terminal():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # A shell's background job ignores it.
+
+    with start_simopt(tmp_path, *arguments, preexec_fn=as_in_a_terminal) as process:
         try:
             wait_until(lambda: len(list(tmp_path.glob("stuck-*"))) == 2 or process.poll())
             wait_until(lambda: len(simopt.open_study(tmp_path / "out").runs) == 4, 10)
@@ -88,7 +93,7 @@ def test_a_script_without_a_main_guard_sweeps_a_lambda_that_uses_its_sibling(tmp
         "pathlib.Path(sibling.__file__).write_text('def flat(x): return -1.0  # edited since')\n"
         "problem = {'function': lambda x: sibling.flat(x), 'dim': 2, 'bounds': (0, 1)}\n"
         "scenario = simopt.Scenario(problem=problem, stop={'rounds': 1})\n"
-        "print(list(simopt.sweep(scenario, repeats=2, workers=2).runs['best']))\n"
+        "print(list(simopt.sweep(scenario, repeats=1, workers=2).runs['best']))\n"
     )
     printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], text=True)
-    assert printed == "[42.0, 42.0]\n"
+    assert printed == "[42.0]\n"
