@@ -6,10 +6,12 @@ import subprocess
 import sys
 import time
 from importlib.resources import files
+from pathlib import Path
 
 import pytest
 
 import simopt
+from simopt.compiled.cache import _cache_root as cache_root
 
 TINY = {"problem": {"name": "sphere", "dim": 2}, "stop": {"rounds": 1}}
 IMPORT_EVERYTHING = """
@@ -77,3 +79,9 @@ def test_ctrl_c_reaches_python_from_inside_a_compiled_run():
             assert child.communicate(timeout=60)[0] == "interrupted\n"
         finally:
             child.kill()
+
+
+def test_kernels_are_cached_outside_the_package_so_that_it_may_be_read_only():
+    simopt.run(simopt.Scenario(**TINY))
+    assert list(cache_root().rglob("*.nbi"))
+    assert not list(Path(simopt.__file__).parent.rglob("*.nbi"))
