@@ -112,11 +112,6 @@ class StudyData:
         """
         return self._table[0]
 
-    def runs_of(self, cell: Cell) -> pd.DataFrame:
-        """The rows of `runs` that belong to one cell."""
-        frame, starts = self._table
-        return frame.iloc[starts[cell.index] : starts[cell.index + 1]]
-
     def cell_of(self, row: int) -> Cell:
         """The cell that a row of `runs` belongs to."""
         return self.cells[bisect_right(self._table[1], row) - 1]
