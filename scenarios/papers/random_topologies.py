@@ -47,8 +47,7 @@ by its worst run or two, so its interval is too narrow.
 
 A published mean has noise of its own. So it *agrees* if it can be a rounding of a number within our
 interval, stretched by √2 on a log scale. A row is *reproduced* if three quarters of it agree. It
-has the *same trend* if the two rows rise and fall together (Spearman, one-sided p < 0.05), or are
-within 10% at every k.
+has the *same trend* if the two rows rise and fall together (Spearman, one-sided p < 0.05).
 
 The paper leaves open PSO's speed limit, first velocities and walls, and LDPSO's scale and
 neighbourhood. simopt's defaults are readings chosen because they agree with it, so agreement here
@@ -130,7 +129,7 @@ def judge_row(row, cells):
     if agreeing >= 0.75 * len(cells):
         verdict = "reproduced"
     else:
-        verdict = "same trend" if p < 0.05 or (abs(ratios - 1) <= 0.1).all() else "not reproduced"
+        verdict = "same trend" if p < 0.05 else "not reproduced"
     span = f"{ratios.min():.3g} to {ratios.max():.3g}"
     return row, f"{agreeing} of {len(cells)}", span, f"{rho:.2f} (p = {p:.2g})", verdict
 
