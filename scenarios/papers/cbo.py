@@ -23,7 +23,7 @@ from cbo_setup import (
 from cbo_sweeps import sweeps
 from harness import STYLES, Paper, finish, interval, panels, with_interval
 
-COST = "about 15 CPU-minutes"
+COST = "about 18 CPU-minutes"
 HOW_TO_READ = """\
 The paper does not define convergence, so iterations are counted in three ways:
 

@@ -181,7 +181,7 @@ def draw_race(scale, budget, race):
 
 
 def main():
-    paper = Paper("masta", __doc__, large="about 20 CPU-minutes", full="about 2.5 CPU-hours")
+    paper = Paper("masta", __doc__, large="about 25 CPU-minutes", full="about 2.5 CPU-hours")
     scale = paper.pick(
         tiny=Scale(2, 2, 2, (2,), ("sphere",), (100,), schedule_budget=1000),
         default=Scale(runs=15, slow_runs=3, race_runs=8, dims=(2, 10, 20, 30)),

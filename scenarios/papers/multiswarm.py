@@ -165,7 +165,7 @@ def compare_sending(paper, scale):
 
 
 def main():
-    paper = Paper("multiswarm", __doc__, large="about 33 CPU-minutes", full="about 65 CPU-hours")
+    paper = Paper("multiswarm", __doc__, large="about 31 CPU-minutes", full="about 65 CPU-hours")
     scale = paper.pick(**SCALES)
     describe(paper, scale)
     compare_strategies(paper, scale)
