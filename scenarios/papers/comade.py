@@ -210,7 +210,7 @@ def draw(results):
 
 
 def main():
-    paper = Paper("comade", __doc__, large="about 28 CPU-minutes", full="6 CPU-hours or more")
+    paper = Paper("comade", __doc__, large="about 30 CPU-minutes", full="10 CPU-hours or more")
     scale = paper.pick(
         tiny=Scale(2, largest=60, cap=20_000, variant_cases=(("f1", 30),), variant_cap=5000),
         default=Scale(runs=20, long_runs=5, spread_runs=0),
