@@ -14,12 +14,12 @@ import simopt
 from benchmarks import plain_simpy
 from benchmarks.plain_simpy import REACH, rastrigin
 from benchmarks.race import one_core, race, show
-from simopt.algorithms.multiswarm import Multiswarm
+from simopt.algorithms.swarms.multiswarm import Multiswarm
 from simopt.compiled import call_address, entry
-from simopt.engine.node import Node
-from simopt.engine.world import World
+from simopt.compiled.streams import Streams
+from simopt.engine.interface import Node
+from simopt.engine.model.world import World
 from simopt.scenario.blueprint import draw_up
-from simopt.streams import Streams
 
 SWARMS, SIZE, DIM, ROUNDS = 8, 125, 100, 200
 UPDATES = SWARMS * SIZE * DIM * (ROUNDS + 1)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from simopt.errors import InputError, unknown
-from simopt.units import parse_duration, parse_rate, parse_size
+from simopt.inputs.units import parse_duration, parse_rate, parse_size
 
 
 class KeyedError(InputError):

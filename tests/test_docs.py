@@ -19,7 +19,7 @@ import pytest
 
 import simopt
 from simopt.cli import main
-from simopt.study.grid import plan_grid
+from simopt.study.plan.grid import plan_grid
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

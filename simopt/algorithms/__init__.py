@@ -8,18 +8,18 @@ __all__ = ["METHODS", "Method", "method_class"]
 
 # As "module:class", so that a run imports only the method it uses.
 METHODS = {
-    "multiswarm": "multiswarm:Multiswarm",
-    "masta": "masta:Masta",
-    "comade": "comade:Comade",
-    "ga": "ga:Ga",
-    "de": "de:De",
-    "clpso": "clpso:Clpso",
-    "sade": "sade:Sade",
-    "cbo": "cbo:Cbo",
-    "pso": "pso:Pso",
-    "dppso": "dppso:Dppso",
-    "dda": "dda:Dda",
-    "admm": "admm:Admm",
+    "multiswarm": "swarms.multiswarm:Multiswarm",
+    "masta": "agents.masta:Masta",
+    "comade": "agents.comade:Comade",
+    "ga": "islands.ga:Ga",
+    "de": "islands.de:De",
+    "clpso": "islands.clpso:Clpso",
+    "sade": "islands.sade:Sade",
+    "cbo": "agents.cbo:Cbo",
+    "pso": "swarms.pso:Pso",
+    "dppso": "swarms.dppso:Dppso",
+    "dda": "gradient.dda:Dda",
+    "admm": "gradient.admm:Admm",
 }
 
 

@@ -6,16 +6,16 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, Field
 
 from simopt.compiled import Entry, Floats, Floats2, copy, inlined
-from simopt.engine.clock import NEVER
-from simopt.engine.cohort import SCHEDULES
-from simopt.engine.node import Kernel, Node, payload, use
-from simopt.engine.settings import Stop
-from simopt.engine.world import World
+from simopt.engine.interface import Kernel, Node, payload, use
+from simopt.engine.kernels.cohort import SCHEDULES
+from simopt.engine.model.settings import Stop
+from simopt.engine.model.world import World
+from simopt.engine.run.clock import NEVER
 from simopt.errors import InputError
+from simopt.inputs.units import parse_duration
 from simopt.problems import Problem
 from simopt.settings import Table, canonical_name, one_of, parse_integer
 from simopt.topologies import NetworkPlan, Topology
-from simopt.units import parse_duration
 
 ON_NEWS = 0
 

@@ -5,8 +5,8 @@ from collections import Counter
 from statistics import median
 from typing import Any
 
+from simopt.inputs.units import SECOND, format_duration
 from simopt.study.data import Cell, StudyData
-from simopt.units import SECOND, format_duration
 
 _MOST_FAILURES = 3
 

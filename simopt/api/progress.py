@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from simopt.study.runner import Watcher
+from simopt.study.execution.runner import Watcher
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -28,7 +28,7 @@ def run(
     function comes out as itself.
     """
     from simopt.scenario import axes_of, simulate
-    from simopt.study.axes import at_least
+    from simopt.study.plan.axes import at_least
 
     scenario = _as_scenario(scenario)
     if axes_of(scenario):
@@ -58,15 +58,15 @@ def sweep(
     """
     from simopt.api.output import failures_in
     from simopt.api.progress import show_progress
-    from simopt.study.grid import plan_grid
-    from simopt.study.runner import run_grid
+    from simopt.study.execution.runner import run_grid
+    from simopt.study.plan.grid import plan_grid
 
     grid = plan_grid(_as_scenario(scenario), axes, repeats)
     folder = None if out is None else Path(out).expanduser()
     with show_progress(in_logs=False) as watcher:
         data = run_grid(grid, folder, workers=workers, scheduler=scheduler, watcher=watcher)
     if folder is not None:
-        from simopt.report.csvfile import write_runs
+        from simopt.report.exports.csvfile import write_runs
 
         write_runs(data, folder / "runs.csv")
     if failures := failures_in(data):

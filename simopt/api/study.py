@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from simopt.study.statistics import Comparison
+    from simopt.study.analysis.statistics import Comparison
 
 _MOST_CELLS_SHOWN = 50
 
@@ -46,13 +46,13 @@ class Study:
 
     def summary(self) -> pd.DataFrame:
         """One row a cell: final error, success rate, and expected cost to the target."""
-        from simopt.study.statistics import summary
+        from simopt.study.analysis.statistics import summary
 
         return summary(self._data)
 
     def compare(self, metric: str | None = None) -> Comparison:
         """Test whether the cells differ in `metric`, overall and pair by pair."""
-        from simopt.study.statistics import compare
+        from simopt.study.analysis.statistics import compare
 
         return compare(self._data, metric)
 
@@ -128,6 +128,6 @@ class Study:
 
 def open_study(folder: str | PathLike[str]) -> Study:
     """The study that `sweep` or `simopt run` stored in `folder`. None of its code is run."""
-    from simopt.study.reader import read_folder
+    from simopt.study.store.reader import read_folder
 
     return Study(read_folder(Path(folder).expanduser()))

@@ -171,7 +171,7 @@ def list_names(
 ) -> None:
     """List every name, with its parameters and defaults."""
     with _exit_statuses():
-        from simopt.cli.listing import listing
+        from simopt.cli.choices import listing
 
         print(listing(name))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from simopt import limits
 from simopt.errors import InputError, unknown
+from simopt.inputs.units import SECOND, format_duration
 from simopt.settings import (
     Duration,
     Rate,
@@ -20,11 +21,10 @@ from simopt.settings import (
     validate,
 )
 from simopt.topologies import FILE_KEYS, GENERATORS, Topology, plan_network
-from simopt.topologies.figures import Figures, measure
+from simopt.topologies.files.imported import short_name
 from simopt.topologies.keys import FileKeys
-from simopt.topologies.network import short_name
+from simopt.topologies.measures import Figures, measure
 from simopt.topologies.plan import given_network
-from simopt.units import SECOND, format_duration
 
 _MOST_NAMES_SHOWN = 60
 _MOST_LINKS_DRAWN = 1_000_000
@@ -85,7 +85,7 @@ def _load(source: str, settings: dict[str, object]) -> _Subject:
         given = given_network(topology, keys, Path())
         return _Subject(short_name(given.name), given.graph, given.notes + notes, given.directed)
 
-    from simopt.streams import Streams
+    from simopt.compiled.streams import Streams
 
     plan = plan_network(
         topology, network, default={}, folder=Path(), rounds=None, **fallbacks.model_dump()
@@ -194,9 +194,9 @@ def _rate(bits: float) -> str:
 def _draw(subject: _Subject, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from simopt.report.drawing import draw_network
-    from simopt.report.figures import save_figure
-    from simopt.report.lettering import literal
+    from simopt.report.layout.lettering import literal
+    from simopt.report.plots.drawing import draw_network
+    from simopt.report.plots.kinds import save_figure
 
     graph = subject.graph
     limits.refuse_past(_MOST_LINKS_DRAWN, graph.targets.size, "--plot", "directed links")

@@ -13,13 +13,13 @@ from simopt.cli.options import parse_axes, parse_settings
 from simopt.cli.terminal import command_line, say, stdout_kept_clean, table
 from simopt.errors import InputError
 from simopt.report import save_standard_plots
-from simopt.report.csvfile import write_runs
+from simopt.report.exports.csvfile import write_runs
 from simopt.scenario import axes_of, load
-from simopt.study.axes import at_least, flatten
 from simopt.study.data import StudyData
-from simopt.study.grid import Grid, plan_grid
-from simopt.study.runner import run_grid
-from simopt.study.staleness import folder_for
+from simopt.study.execution.runner import run_grid
+from simopt.study.plan.axes import at_least, flatten
+from simopt.study.plan.grid import Grid, plan_grid
+from simopt.study.store.staleness import folder_for
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from simopt import report
 from simopt.cli.terminal import say
 from simopt.settings import pick
 from simopt.study.data import StudyData
-from simopt.study.reader import read_folder
+from simopt.study.store.reader import read_folder
 
 
 def draw(place: Path, kind: str, x: str | None, y: str | None, out: Path | None) -> Path:

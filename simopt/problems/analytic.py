@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import Field
 
 from simopt.compiled import Entry
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError
+from simopt.inputs import read_numbers
 from simopt.problems import functions
 from simopt.problems.derivatives import GRADIENTS
 from simopt.problems.problem import BoxKeys, Family, Instance, Problem, box, finite_array, summarise
-from simopt.streams import Streams
-from simopt.textfiles import read_numbers
 
 _MARGIN = 0.1  # A drawn optimum keeps this share of the range from each wall.
 

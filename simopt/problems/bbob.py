@@ -9,11 +9,11 @@ from pydantic import Field
 
 from simopt import limits
 from simopt.compiled import Entry
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError, missing_extra
 from simopt.problems.problem import Family, Instance, Problem, ProblemKeys, box
 from simopt.problems.user import PythonCaller, python_objective
 from simopt.settings import Count
-from simopt.streams import Streams
 
 TITLES = (
     "sphere",

@@ -11,10 +11,10 @@ import numpy as np
 
 from simopt import limits
 from simopt.compiled import Entry, Floats, Struct, entry, inlined, matrix_in
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError
 from simopt.problems.objective import Objective
 from simopt.problems.problem import Family, Instance, Problem, ProblemKeys
-from simopt.streams import Streams
 
 DEFAULT_BITS = 30
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError, unknown
-from simopt.streams import Streams
-from simopt.textfiles import TextTable, read_table
-from simopt.textfiles.notation import MISSING, is_number, quoted
+from simopt.inputs import TextTable, read_table
+from simopt.inputs.notation import MISSING, is_number, quoted
 
 # Relative to its size, a column that varies less than this differs only by rounding.
 _CONSTANT = 2.0**-50

@@ -3,10 +3,10 @@
 import math
 
 from simopt.compiled import Entry, entry, inlined
+from simopt.compiled.vecmath import cospi, exp, sinpi, sinpi_squared
 from simopt.problems import functions
 from simopt.problems.functions import LN_MILLION, Shift
 from simopt.problems.objective import Objective
-from simopt.vecmath import cospi, exp, sinpi, sinpi_squared
 
 
 @inlined

@@ -7,8 +7,8 @@ its order. Forms such as sin² for 1 - cos keep the digits of small values.
 import math
 
 from simopt.compiled import Floats, Floats2, Struct, entry, inlined
+from simopt.compiled.vecmath import clip, cospi, exp, expm1, fma, sinpi, sinpi_squared
 from simopt.problems.objective import Objective
-from simopt.vecmath import clip, cospi, exp, expm1, fma, sinpi, sinpi_squared
 
 SCHWEFEL_AT = 420.96874635998205
 SCHWEFEL_LEAST = 418.9829 - 418.9828872724337

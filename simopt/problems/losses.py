@@ -5,8 +5,8 @@ that an error far below the rounding of the loss itself keeps its digits.
 """
 
 from simopt.compiled import Floats, Floats2, Ints, Struct, entry, inlined, jitted
+from simopt.compiled.vecmath import exp, expm1, fma, log
 from simopt.problems.objective import WHOLE, Objective
-from simopt.vecmath import exp, expm1, fma, log
 
 _SERIES_BELOW = 1e-3
 _DIRECT_ABOVE = 30.0

@@ -11,10 +11,10 @@ from pydantic import Field
 
 from simopt import limits
 from simopt.compiled import Entry, Struct
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError
 from simopt.problems.objective import Objective
 from simopt.settings import Count, Number, Table
-from simopt.streams import Streams
 
 _LARGEST_BOUND = 1e150
 
@@ -95,6 +95,10 @@ class Problem(ABC):
 
     def check(self, nodes: int) -> None:  # noqa: B027
         """Refuse a number of nodes that this problem cannot be spread over."""
+
+    def remarks(self, instance: "Instance", best: float, x: np.ndarray) -> list[str]:
+        """Notes on a run that has ended with the value `best` at `x`."""
+        return []
 
     def describe(self) -> dict[str, Any]:
         """Everything that can change a result, JSON-safe. Subclasses add their own keys."""

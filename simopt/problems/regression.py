@@ -13,14 +13,14 @@ from pydantic import BeforeValidator, Field
 
 from simopt import limits
 from simopt.compiled import Entry
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError
+from simopt.inputs.decoding import read_bytes
 from simopt.problems.datasets import Dataset, read_dataset, synthetic_dataset
 from simopt.problems.fitting import Fit, fit_centrally, softplus_and_sigmoid
 from simopt.problems.losses import Shares, loss, loss_gradient
 from simopt.problems.problem import Family, Instance, Problem, ProblemKeys, box, summarise
 from simopt.settings import Count, NonNegative, one_of
-from simopt.streams import Streams
-from simopt.textfiles.decoding import read_bytes
 
 MOST_COEFFICIENTS = 2_000
 MOST_CELLS = 50_000_000

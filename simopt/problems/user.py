@@ -23,11 +23,11 @@ from simopt.compiled import (
     jitted,
     signal_raised,
 )
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError
+from simopt.inputs.modules import function_name, load_function, require_arguments
 from simopt.problems.objective import WHOLE, Objective
 from simopt.problems.problem import BoxKeys, Family, Instance, Problem, box
-from simopt.streams import Streams
-from simopt.usercode import function_name, load_function, require_arguments
 
 
 class UserKeys(BoxKeys):

@@ -11,15 +11,15 @@ from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from simopt.report.figures import figure_of, render
 from simopt.report.files import replacing
-from simopt.report.findings import findings_of
-from simopt.report.lettering import number
-from simopt.report.series import NotDrawable
-from simopt.report.tables import Listing, summary_tables
-from simopt.study.comparisons import compare
+from simopt.report.layout.lettering import number
+from simopt.report.layout.series import NotDrawable
+from simopt.report.plots.kinds import figure_of, render
+from simopt.report.text.findings import findings_of
+from simopt.report.text.summaries import Printed, summary_tables
+from simopt.study.analysis.comparisons import compare
+from simopt.study.analysis.outcomes import key_name, outcomes_of
 from simopt.study.data import StudyData
-from simopt.study.outcomes import key_name, outcomes_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,7 +113,7 @@ def _pictures(data: StudyData) -> Iterator[Picture]:
         yield Picture(title, source, round(figure.get_figwidth() * _PIXELS_PER_INCH))
 
 
-def _table(title: str, frame: pd.DataFrame, data: StudyData) -> Listing:
+def _table(title: str, frame: pd.DataFrame, data: StudyData) -> Printed:
     names = [name for name in frame.columns if name in (*data.keys, "a", "b", "choice")]
     header = [_COLUMN_NAMES.get(name) or key_name(name) for name in frame.columns]
     rows = [
@@ -123,4 +123,4 @@ def _table(title: str, frame: pd.DataFrame, data: StudyData) -> Listing:
         ]
         for row in frame.to_dict("records")
     ]
-    return Listing(title, header, rows, len(names))
+    return Printed(title, header, rows, len(names))

@@ -9,22 +9,22 @@ from typing import Any
 from simopt import limits
 from simopt.algorithms import METHODS, Method, method_class
 from simopt.compiled import announcing_compiles
-from simopt.engine.fault_settings import Fault, LinkDown, parse_faults
-from simopt.engine.faults import absent_link
-from simopt.engine.kernel_processes import KernelProcesses
-from simopt.engine.links import typical_latency
-from simopt.engine.post import conclude
-from simopt.engine.script_processes import ScriptProcesses
-from simopt.engine.settings import Compute, Engine, Network, Stop
-from simopt.engine.simulation import run_to_stop
-from simopt.engine.world import Processes, World
+from simopt.compiled.streams import Streams
+from simopt.engine.generators.processes import ScriptProcesses
+from simopt.engine.kernels.processes import KernelProcesses
+from simopt.engine.model.fault_settings import Fault, LinkDown, parse_faults
+from simopt.engine.model.settings import Compute, Engine, Network, Stop
+from simopt.engine.model.world import Processes, World
+from simopt.engine.network.links import typical_latency
+from simopt.engine.network.post import conclude
+from simopt.engine.run.faults import absent_link
+from simopt.engine.run.simulation import run_to_stop
 from simopt.errors import InputError, unknown
 from simopt.problems import Problem, prepare_problem
 from simopt.problems.user import UserProblem
 from simopt.result import Result
 from simopt.scenario.user_method import DEFAULT_TOPOLOGY, UserMethod, prepare_user_method
 from simopt.settings import pick, validate
-from simopt.streams import Streams
 from simopt.topologies import FILE_KEYS, NetworkPlan, plan_network
 
 

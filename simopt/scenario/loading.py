@@ -9,8 +9,8 @@ from typing import Any
 
 from simopt import limits
 from simopt.errors import InputError
+from simopt.inputs.decoding import decode, read_bytes
 from simopt.scenario.scenario import Scenario, assemble
-from simopt.textfiles.decoding import decode, read_bytes
 
 _HINTS = {
     r"^```": "remove the ``` lines",

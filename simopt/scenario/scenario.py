@@ -10,11 +10,11 @@ from typing import Any
 
 from simopt.display import UNNAMED, html_card
 from simopt.errors import InputError
+from simopt.inputs.modules import function_name
 from simopt.result import Result
 from simopt.scenario.blueprint import Blueprint, draw_up
-from simopt.scenario.tables import Header, changed, tidied
+from simopt.scenario.changes import Header, changed, tidied
 from simopt.settings import validate
-from simopt.usercode import function_name
 
 _Table = Mapping[str, Any] | None
 _MOST_ITEMS_SHOWN = 20

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
-from simopt.usercode import function_name, load_function, require_arguments
+from simopt.inputs.modules import function_name, load_function, require_arguments
 
 DEFAULT_TOPOLOGY = {"name": "ring", "nodes": 8}
 

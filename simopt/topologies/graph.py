@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-NEVER = 2**62
+PERMANENT = 2**62
 """The `expires` of a link that stays."""
 
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from simopt.errors import InputError
+from simopt.inputs.units import time_unit
 from simopt.settings import Count, Table, Whole, canonical_key, canonical_name, pick
-from simopt.topologies.generator import FANOUT
-from simopt.topologies.registry import GENERATORS
-from simopt.units import time_unit
+from simopt.topologies.generators.generator import FANOUT
+from simopt.topologies.generators.registry import GENERATORS
 
 SOURCES = ("name", "file", "graph")
 PLACEMENTS = ("round-robin", "random")

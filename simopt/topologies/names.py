@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from simopt.textfiles.notation import quoted
+from simopt.inputs.notation import quoted
 
 
 def bare_name(name: str) -> str:

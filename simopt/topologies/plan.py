@@ -11,14 +11,14 @@ import numpy as np
 from simopt import limits
 from simopt.errors import InputError
 from simopt.settings import canonical_key, pick, validate
-from simopt.topologies.generator import Generator
+from simopt.topologies.generators.generator import Generator
+from simopt.topologies.generators.registry import GENERATORS
 from simopt.topologies.graph import Topology, disconnection_notes
 from simopt.topologies.keys import SOURCES, FileKeys, FileTopology, GraphTopology
-from simopt.topologies.registry import GENERATORS
 
 if TYPE_CHECKING:
-    from simopt.topologies.network import Network
-    from simopt.topologies.placement import Underlay
+    from simopt.topologies.files.imported import ImportedNetwork
+    from simopt.topologies.physical.placement import Underlay
 
 
 @dataclass(eq=False)
@@ -91,8 +91,8 @@ def plan_network(
         if isinstance(plan.source, Topology):
             plan.notes += _overridden(plan.source, latency, bandwidth)
         return plan
-    from simopt.topologies.placement import place
-    from simopt.topologies.sources import read_network
+    from simopt.topologies.files.sources import read_network
+    from simopt.topologies.physical.placement import place
 
     physical = read_network(keys.file, folder, keys).with_known_unit()
     underlay = place(physical, plan.nodes, plan.labels, keys.placement, latency, bandwidth)
@@ -111,9 +111,11 @@ def plan_network(
     return plan
 
 
-def given_network(table: Mapping[str, Any], keys: FileKeys | None, folder: Path) -> "Network":
+def given_network(
+    table: Mapping[str, Any], keys: FileKeys | None, folder: Path
+) -> "ImportedNetwork":
     """The file or graph in a [topology] table; without `keys`, its links alone."""
-    from simopt.topologies.sources import convert_graph, read_network
+    from simopt.topologies.files.sources import convert_graph, read_network
 
     given: FileTopology | GraphTopology
     if "file" in table:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import simopt
-from simopt.streams import Streams
+from simopt.compiled.streams import Streams
 
 
 def generator_from(state):

@@ -51,7 +51,7 @@ def test_the_table_is_printed_and_the_drawing_saved(capsys, tmp_path):
 
 def test_the_drawing_colours_each_pair_by_its_mean_latency(tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr("simopt.report.figures.save_figure", lambda f, _: drawn.append(f))
+    monkeypatch.setattr("simopt.report.plots.kinds.save_figure", lambda f, _: drawn.append(f))
     (tmp_path / "net.csv").write_text("ms,a,b,c\na,,2,7\nb,4,,\nc,,,\n")
     show_graph(str(tmp_path / "net.csv"), {}, False, tmp_path / "map.png")
     assert drawn[0].axes[0].collections[0].get_array().tolist() == [3, 7]
@@ -82,7 +82,7 @@ def test_bad_input_is_refused(figures, source, settings, message):
 
 def test_a_network_with_coordinates_is_drawn_on_them(tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr("simopt.report.figures.save_figure", lambda f, _: drawn.append(f))
+    monkeypatch.setattr("simopt.report.plots.kinds.save_figure", lambda f, _: drawn.append(f))
     nodes = "node [ id 0 lat 60 lon 11 ] node [ id 1 lat 42 lon 12 ]"
     (tmp_path / "net.gml").write_text(f"graph [ {nodes} edge [ source 0 target 1 ] ]")
     show_graph(str(tmp_path / "net.gml"), {}, False, tmp_path / "map.png")

@@ -15,7 +15,7 @@ import pytest
 import simopt
 from simopt.algorithms import METHODS, Method
 from simopt.compiled import Floats, Ints2, Struct, entry
-from simopt.engine.node import Kernel, Node, answer, payload, send, use
+from simopt.engine.interface import Kernel, Node, answer, payload, send, use
 from simopt.problems.objective import evaluate_point
 from tests.invariants import assert_invariants
 

@@ -9,10 +9,10 @@ import numpy as np
 from sklearn import datasets, linear_model, preprocessing
 
 from simopt.compiled import Floats, Floats2, Struct
+from simopt.compiled.streams import Streams
 from simopt.problems import prepare_problem
 from simopt.problems.gradients import Differentiator, gradient_for, new_differentiator
 from simopt.problems.objective import WHOLE, Objective, evaluate_for
-from simopt.streams import Streams
 
 
 class Request(Struct):

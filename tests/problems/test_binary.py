@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from simopt.compiled.streams import Streams
 from simopt.errors import InputError
 from simopt.problems import prepare_problem
 from simopt.problems.binary import sum_blocks
-from simopt.streams import Streams
 
 DECEPTIVE, TRAP, BIPOLAR = [0.9, 0.8, 0, 1], [4, 3, 2, 1, 0, 5], [1, 0, 0.8, 0.9, 0.8, 0, 1]
 DEFINITIONS = {

@@ -3,9 +3,9 @@ import pytest
 from scipy.optimize import Bounds, rosen
 
 import simopt
+from simopt.compiled.streams import Streams
 from simopt.problems import PROBLEMS
 from simopt.problems.analytic import Analytic
-from simopt.streams import Streams
 from tests.problems.helpers import Probe
 
 

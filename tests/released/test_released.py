@@ -10,6 +10,7 @@ import pytest
 import simopt
 from tests.released.cases import NAMES, case, stored_sweep
 
+REALS = ("best", "error", "time", "rounds", "wall_seconds")
 RELEASE = Path(__file__).parent / "ce55372"
 FINGERPRINTS = json.loads((RELEASE / "fingerprints.json").read_text(encoding="utf-8"))
 
@@ -21,7 +22,7 @@ def test_a_released_scenario_keeps_its_bits(name):
 
 def test_a_released_study_opens_whole():
     study = simopt.open_study(RELEASE)
-    written = pd.read_csv(RELEASE / "runs.csv", float_precision="round_trip")
+    written = pd.read_csv(RELEASE / "runs.csv", converters=dict.fromkeys(REALS, float))
     for name in written.columns.drop("failure"):
         assert study.runs[name].tolist() == written[name].tolist(), name
     for run, row in written.iterrows():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import simopt
 from simopt.algorithms import METHODS, method_class
-from simopt.engine.settings import Compute, Network, Stop
+from simopt.engine.model.settings import Compute, Network, Stop
 from simopt.scenario import resolved
 from simopt.topologies import GENERATORS
 from tests.algorithms.matrix import SCHEDULES, small_algorithm, small_problem

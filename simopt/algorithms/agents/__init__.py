@@ -1,0 +1,1 @@
+"""Agents that each hold one point."""

@@ -1,0 +1,1 @@
+"""Methods that follow the gradients of the nodes' own losses."""

@@ -1,0 +1,1 @@
+"""A population on each node, with migration between them."""

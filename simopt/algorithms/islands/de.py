@@ -1,0 +1,70 @@
+"""Differential evolution, rand/1/bin (Storn and Price, 1997), on islands.
+
+For each member x, three other members give a mutant:
+
+    v = a + f (b - c)
+
+The trial takes each coordinate from v with probability `cr`, and one at random for certain; the
+rest come from x. It replaces x if it is no worse.
+"""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from simopt.algorithms.islands.differential import Trials, cross, new_trials, pick_donors, select
+from simopt.algorithms.islands.migration import IslandMethod, Islands, emigrate, immigrate, settle
+from simopt.compiled import Entry, Struct, entry, jitted
+from simopt.compiled.vecmath import fma
+from simopt.engine.interface import Kernel, Node
+from simopt.engine.model.world import World
+from simopt.settings import Count, NonNegative, Probability
+
+_DONORS = 3
+
+
+class De(IslandMethod):
+    """Islands of differential evolution, rand/1/bin."""
+
+    population: Annotated[Count, Field(gt=_DONORS)] = Field(50, description="members on each node")
+    f: Annotated[NonNegative, Field(le=2)] = Field(0.5, description="weight of the difference")
+    cr: Probability = Field(0.9, description="chance that a coordinate comes from the mutant")
+
+    def kernels(self) -> tuple[Entry, ...]:
+        return (step,)
+
+    def build(self, world: World) -> Kernel:
+        trials = new_trials(world, self.population, _DONORS, self.cr)
+        state = Evolution(f=self.f, islands=self.islands(world), trials=trials)
+        return self.kernel(step, state, world.problem)
+
+
+class Evolution(Struct):
+    f: float
+    islands: Islands
+    trials: Trials
+
+
+@entry
+def step(node: Node, state: Evolution) -> None:
+    to_beat = math.inf
+    if node.starting:
+        settle(node, state.islands)
+    else:
+        to_beat = immigrate(node, state.islands)
+        pick_donors(node, state.trials)
+        _make_trials(node, state)
+        select(node, state.islands, state.trials)
+    emigrate(node, state.islands, to_beat)
+
+
+@jitted
+def _make_trials(node: Node, state: Evolution) -> None:
+    x, trials, f = state.islands.x[node.id], state.trials, state.f
+    a, b, c = trials.donors[0], trials.donors[1], trials.donors[2]
+    for d in range(x.shape[0]):
+        own, mutant = x[d], trials.x[d]
+        for k in range(len(own)):
+            mutant[k] = fma(f, own[b[k]] - own[c[k]], own[a[k]])
+        cross(node, trials, d, own)

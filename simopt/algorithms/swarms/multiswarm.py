@@ -1,0 +1,224 @@
+"""Asynchronous multi-swarm PSO (de Campos, Pozo and Duarte, 2012).
+
+A node is a swarm. It adopts the best point it has received if that beats its `gbest`, then moves
+each particle, per coordinate:
+
+    v = w v + c1 r1 (pbest - x) + c2 r2 (gbest - x)      clamped to ±vmax
+    x = x + v                                            reflected, or stopped, at the walls
+
+and sends `gbest` if its own particles improved it.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from simopt.algorithms.method import Method, adopt_best, period_of, send_rule, sends_now
+from simopt.algorithms.swarms.particles import BOUNCE, move_between_walls
+from simopt.compiled import (
+    Entry,
+    Floats,
+    Floats2,
+    Ints,
+    Struct,
+    Words2,
+    copy,
+    entry,
+    inlined,
+    jitted,
+    matrix_in,
+)
+from simopt.compiled.streams import sfc64, two_uniforms
+from simopt.compiled.vecmath import clip, fma
+from simopt.engine.interface import Kernel, Node, answer, send_point
+from simopt.engine.model.settings import DEFAULT_ROUNDS, Stop
+from simopt.engine.model.world import World
+from simopt.errors import InputError
+from simopt.problems import Problem
+from simopt.problems.objective import evaluate
+from simopt.settings import Count, NonNegative, Positive, one_of
+from simopt.topologies import NetworkPlan
+
+
+class Multiswarm(Method):
+    """Particle swarms that exchange their best points."""
+
+    default_topology = {"name": "ring", "nodes": 8}  # noqa: RUF012
+
+    particles: Count = Field(1000, description="particles in all, split evenly over the nodes")
+    c1: NonNegative = Field(2.0, description="pull toward a particle's own best")
+    c2: NonNegative = Field(2.0, description="pull toward the swarm's best")
+    w_start: NonNegative = Field(0.9, description="inertia at first")
+    w_end: NonNegative = Field(0.4, description="inertia from `horizon` on")
+    horizon: Count | None = Field(
+        None, description="steps over which inertia falls; stop.rounds, else 1000"
+    )
+    vmax: Annotated[Positive, Field(le=1)] = Field(
+        0.1, description="speed limit, as a share of the range"
+    )
+    walls: Annotated[str, one_of(*BOUNCE)] = Field(
+        "reflect", description='"reflect" a particle, or "clip" it and stop it'
+    )
+    send: Annotated[str | int, send_rule("improvement")] = Field(
+        "improvement", description='"improvement", or every so many steps'
+    )
+    relay: bool = Field(False, description="pass on an adopted best")
+
+    def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
+        if self.particles < plan.nodes:
+            raise InputError(
+                f"algorithm.particles: {self.particles} is fewer than the {plan.nodes} swarms; "
+                "each node needs at least one"
+            )
+
+    def members(self, nodes: int) -> int:
+        return self.particles
+
+    def kernels(self) -> tuple[Entry, ...]:
+        return (step,)
+
+    def build(self, world: World) -> Kernel:
+        problem, nodes, size = world.problem, world.nodes, self.particles * world.problem.dim
+        each, extra = divmod(self.particles, nodes)
+        swarms = Swarms(
+            c1=self.c1,
+            c2=self.c2,
+            w_start=self.w_start,
+            w_end=self.w_end,
+            horizon=self.horizon or world.stop.round_limit or DEFAULT_ROUNDS,
+            vmax=self.vmax * (problem.high - problem.low),
+            bounce=BOUNCE[self.walls],
+            period=period_of(self.send),
+            relay=self.relay,
+            first=np.arange(nodes + 1) * each + np.minimum(np.arange(nodes + 1), extra),
+            start=problem.starting_points(world.streams, self.particles),
+            x=np.zeros(size),
+            v=np.zeros(size),
+            pbest=np.zeros(size),
+            values=np.zeros(self.particles),
+            pbest_values=np.zeros(self.particles),
+            rng=world.streams.states("particles", self.particles).T.copy(),
+            gbest=np.zeros((nodes, problem.dim)),
+            gbest_values=np.zeros(nodes),
+        )
+        return Kernel(step, swarms, width=1 + problem.dim)
+
+
+class Swarms(Struct):
+    """Node i has particles `first[i]` up to `first[i + 1]`.
+
+    Its part of `x`, `v` and `pbest` is a matrix [coordinate, particle], and every particle has its
+    own generator (a column of `rng`), so that the loop over particles vectorises.
+    """
+
+    c1: float
+    c2: float
+    w_start: float
+    w_end: float
+    horizon: int
+    vmax: Floats
+    bounce: float
+    period: int
+    relay: bool
+    first: Ints
+    start: Floats2
+    x: Floats
+    v: Floats
+    pbest: Floats
+    values: Floats
+    pbest_values: Floats
+    rng: Words2
+    gbest: Floats2
+    gbest_values: Floats
+
+
+@entry
+def step(node: Node, swarms: Swarms) -> None:
+    if node.starting:
+        _scatter(node, swarms)
+    adopted = adopt_best(node, swarms.gbest_values, swarms.gbest)
+    if not node.starting:
+        _fly(node, swarms)
+    improved = _score(node, swarms)
+    value, gbest = swarms.gbest_values[node.id], swarms.gbest[node.id]
+    if sends_now(node, swarms.period, improved or (adopted and swarms.relay)):
+        send_point(node, value, gbest)
+    answer(node, value, gbest)
+
+
+@inlined
+def _own(node: Node, swarms: Swarms, coordinates: Floats) -> Floats2:
+    first, dim = swarms.first[node.id], swarms.gbest.shape[1]
+    return matrix_in(coordinates, first * dim, dim, swarms.first[node.id + 1] - first)
+
+
+@jitted
+def _scatter(node: Node, swarms: Swarms) -> None:
+    """Particles start at rest."""
+    x, v, pbest = (
+        _own(node, swarms, swarms.x),
+        _own(node, swarms, swarms.v),
+        _own(node, swarms, swarms.pbest),
+    )
+    first = swarms.first[node.id]
+    for k in range(x.shape[1]):
+        swarms.pbest_values[first + k] = math.inf
+        for d in range(x.shape[0]):
+            x[d, k] = pbest[d, k] = swarms.start[first + k, d]
+            v[d, k] = 0.0
+    swarms.gbest_values[node.id] = math.inf
+    copy(swarms.gbest[node.id], swarms.start[first])
+
+
+@jitted
+def _fly(node: Node, swarms: Swarms) -> None:
+    x, v, pbest = (
+        _own(node, swarms, swarms.x),
+        _own(node, swarms, swarms.v),
+        _own(node, swarms, swarms.pbest),
+    )
+    first, c1, c2, bounce = swarms.first[node.id], swarms.c1, swarms.c2, swarms.bounce
+    w = swarms.w_start + (swarms.w_end - swarms.w_start) * min(
+        (node.round - 1) / swarms.horizon, 1.0
+    )
+    a, b, c, counter = (
+        swarms.rng[0, first:],
+        swarms.rng[1, first:],
+        swarms.rng[2, first:],
+        swarms.rng[3, first],
+    )
+    for d in range(x.shape[0]):
+        gbest, vmax = swarms.gbest[node.id, d], swarms.vmax[d]
+        low, high = node.objective.low[d], node.objective.high[d]
+        for k in range(x.shape[1]):
+            bits, a[k], b[k], c[k] = sfc64(a[k], b[k], c[k], counter)
+            r1, r2 = two_uniforms(bits)
+            pull = fma(c1 * r1, pbest[d, k] - x[d, k], c2 * r2 * (gbest - x[d, k]))
+            speed = clip(fma(w, v[d, k], pull), -vmax, vmax)
+            x[d, k], v[d, k] = move_between_walls(x[d, k], speed, low, high, bounce)
+        counter += np.uint64(1)
+    swarms.rng[3, first] = counter
+
+
+@jitted
+def _score(node: Node, swarms: Swarms) -> bool:
+    """Evaluate, update `pbest` and `gbest`, and say whether `gbest` improved."""
+    x, pbest, first = (
+        _own(node, swarms, swarms.x),
+        _own(node, swarms, swarms.pbest),
+        swarms.first[node.id],
+    )
+    values, pbest_values = swarms.values[first:], swarms.pbest_values[first:]
+    evaluate(node.objective, x, values)
+    leader = -1
+    for k in range(x.shape[1]):
+        if values[k] < pbest_values[k]:
+            pbest_values[k] = values[k]
+            copy(pbest[:, k], x[:, k])
+            if values[k] < swarms.gbest_values[node.id]:
+                swarms.gbest_values[node.id], leader = values[k], k
+    if leader >= 0:
+        copy(swarms.gbest[node.id], x[:, leader])
+    return leader >= 0

@@ -1,0 +1,210 @@
+"""Mailboxes: a message is a row in its receiver's heap, and its payload is stored once a send."""
+
+import weakref
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from simopt import limits
+from simopt.compiled import Callback, Floats2, Int32s, Layout, Struct, call_python, inlined, jitted
+from simopt.engine.interface import LETTER, Letters
+from simopt.errors import RunError
+
+EMPTY = -1
+"""The slot of a message without news."""
+
+# `key` is the arrival time, or under "sync" the round. `order` is (sender, sequence number).
+# `link` is the link's inward index, where routes have those.
+ROW = np.dtype([("key", "i8"), ("order", "i8"), ("arrival", "i8"), ("slot", "i4"), ("link", "i4")])
+BOX = np.dtype([("start", "i8"), ("size", "i4"), ("capacity", "i4")])
+Rows = Annotated[np.ndarray, Layout(ROW)]
+Boxes = Annotated[np.ndarray, Layout(BOX)]
+
+
+class Mail(Struct):
+    """Every mailbox, as a stretch of `rows`, and every payload that somebody still holds.
+
+    `holders` counts who refers to a payload slot; for a free slot it links to the next free one.
+    """
+
+    rows: Rows
+    boxes: Boxes
+    rows_used: int
+    payloads: Floats2
+    holders: Int32s
+    letters: Letters
+    grow: Callback = Struct.UNSET
+    free_slot: int = EMPTY
+    slots_used: int = 0
+    letters_needed: int = 0
+    failed: bool = False
+
+
+def new_mail(capacities: np.ndarray, width: int, letters: int) -> Mail:
+    boxes = np.zeros(len(capacities), BOX)
+    boxes["capacity"], boxes["start"] = capacities, np.cumsum(capacities) - capacities
+    rows, slots = int(capacities.sum()), 2 * len(capacities) + 8
+    mail = Mail(
+        rows=np.empty(rows, ROW),
+        boxes=boxes,
+        rows_used=rows,
+        payloads=np.zeros((slots, width)),
+        holders=np.zeros(slots, np.int32),
+        letters=np.zeros(letters + 1, LETTER),
+        free_slot=EMPTY,
+    )
+    mail.grow = partial(_grow, weakref.proxy(mail))
+    return mail
+
+
+def _grow(mail: Mail) -> None:
+    """Enlarge whichever array compiled code has outgrown."""
+    needs = {
+        "rows": mail.rows_used,
+        "payloads": mail.slots_used,
+        "holders": mail.slots_used,
+        "letters": mail.letters_needed,
+    }
+    for name, needed in needs.items():
+        old = getattr(mail, name)
+        if needed > len(old):
+            if needed * old[:1].nbytes > limits.MAIL_BYTES:
+                raise RunError(
+                    f"messages in flight or unread take over {limits.MAIL_BYTES >> 30} GiB: nodes "
+                    "send far faster than the network delivers; lengthen the step "
+                    '(compute.overhead), send less often, or use schedule = "sync"'
+                )
+            setattr(mail, name, _enlarged(old, needed, in_place=name != "letters"))
+
+
+def _enlarged(array: np.ndarray, needed: int, in_place: bool) -> np.ndarray:
+    """In place, a large array is remapped rather than held twice; no view of it may be in use."""
+    array = array if in_place else array.copy()
+    array.resize((needed + needed // 4, *array.shape[1:]), refcheck=False)
+    return array
+
+
+@inlined
+def _ask_for_room(mail: Mail) -> None:
+    mail.failed = mail.failed or not call_python(mail.grow)
+
+
+@inlined
+def take_slot(mail: Mail) -> int:
+    """A payload slot with one holder. Check `mail.failed` before using it."""
+    slot = mail.free_slot
+    if slot == EMPTY:
+        slot = mail.slots_used
+        mail.slots_used += 1
+        if slot >= mail.holders.shape[0]:
+            _ask_for_room(mail)
+            if mail.failed:
+                return EMPTY
+    else:
+        mail.free_slot = mail.holders[slot]
+    mail.holders[slot] = 1
+    return slot
+
+
+@inlined
+def release(mail: Mail, slot: int) -> None:
+    if slot != EMPTY:
+        mail.holders[slot] -= 1
+        if mail.holders[slot] == 0:
+            mail.holders[slot], mail.free_slot = mail.free_slot, slot
+
+
+@inlined
+def reserve_letters(mail: Mail, count: int) -> None:
+    if count > mail.letters.shape[0]:
+        mail.letters_needed = count
+        _ask_for_room(mail)
+
+
+@inlined
+def rows_of(mail: Mail, node: int) -> Rows:
+    """The node's whole stretch; the first `boxes[node].size` rows are its heap."""
+    box = mail.boxes[node]
+    return mail.rows[box.start : box.start + box.capacity]
+
+
+@jitted
+def enlarge(mail: Mail, node: int) -> None:
+    """Move a mailbox to a stretch of twice the size."""
+    box, start = mail.boxes[node], mail.rows_used
+    mail.rows_used += 2 * box.capacity
+    if mail.rows_used > mail.rows.shape[0]:
+        _ask_for_room(mail)
+    if not mail.failed:
+        for index in range(box.size):
+            mail.rows[start + index] = mail.rows[box.start + index]
+        box.start, box.capacity = start, 2 * box.capacity
+
+
+@inlined
+def _before(key: int, order: int, other: np.record) -> bool:
+    return (key < other.key) | ((key == other.key) & (order < other.order))
+
+
+@inlined
+def _write(row: np.record, key: int, order: int, arrival: int, slot: int, link: int) -> None:
+    row.key, row.order, row.arrival, row.slot, row.link = key, order, arrival, slot, link
+
+
+@inlined
+def push(mail: Mail, node: int, key: int, order: int, arrival: int, slot: int, link: int) -> None:
+    """Add a row to a mailbox that has room for it."""
+    box, rows = mail.boxes[node], rows_of(mail, node)
+    hole = box.size
+    box.size += 1
+    while hole > 0 and _before(key, order, rows[(hole - 1) >> 1]):
+        rows[hole] = rows[(hole - 1) >> 1]
+        hole = (hole - 1) >> 1
+    _write(rows[hole], key, order, arrival, slot, link)
+
+
+@inlined
+def push_back(mail: Mail, node: int, row: np.record) -> None:
+    """Return a row that lies at or past the end of the node's heap."""
+    push(mail, node, row.key, row.order, row.arrival, row.slot, row.link)
+
+
+@inlined
+def pop_through(mail: Mail, node: int, last_key: int) -> Rows:
+    """Take out every row whose key is at most `last_key`, the first in order last.
+
+    As in heapsort, they end up just past the heap.
+    """
+    box, rows = mail.boxes[node], rows_of(mail, node)
+    size = box.size
+    while size > 0 and rows[0].key <= last_key:
+        size -= 1
+        moved = rows[size]
+        key, order, arrival, slot, link = (
+            moved.key,
+            moved.order,
+            moved.arrival,
+            moved.slot,
+            moved.link,
+        )
+        rows[size] = rows[0]
+        if size > 0:
+            hole, child = 0, 1
+            while child < size:
+                child += (child + 1 < size) & _before(
+                    rows[child + 1].key, rows[child + 1].order, rows[child]
+                )
+                if _before(key, order, rows[child]):
+                    break
+                rows[hole] = rows[child]
+                hole, child = child, 2 * child + 1
+            _write(rows[hole], key, order, arrival, slot, link)
+    popped = rows[size : box.size]
+    box.size = size
+    return popped
+
+
+@inlined
+def sender_of(row: np.record) -> int:
+    return row.order >> 32

@@ -1,0 +1,1 @@
+"""The trace, the stop rules and the timeline."""

@@ -1,0 +1,180 @@
+"""The observer: totals, the best point, the trace and the stop rules. It sends nothing."""
+
+import math
+
+import numpy as np
+
+from simopt.compiled import Flags, Floats, Floats2, Struct, copy, inlined, jitted
+from simopt.engine.model.settings import Stop
+from simopt.engine.run.clock import NEVER
+from simopt.inputs.units import SECOND
+from simopt.problems import Instance
+from simopt.result import TRACE_COLUMNS
+
+STOPS = ("", "error", "value", "evaluations", "messages", "stall", "rounds")
+RUNNING, _ERROR, _VALUE, _EVALUATIONS, _MESSAGES, _STALL, ROUNDS = range(len(STOPS))
+TRACE_ROWS = 4096
+_ROWS_PER_E_FOLD = 128
+_ROWS_FOR_FAULTS = 500
+
+
+class Recorder(Struct):
+    """`values` and `points` are what each node stood by at its last finished step.
+
+    `held` is the best value that it still knew of. Values are as minimised; `sign` and `bias` turn
+    them back. A limit that is not set is NaN or NEVER.
+    """
+
+    values: Floats
+    held: Floats
+    points: Floats2
+    up: Flags
+    best: float
+    best_x: Floats
+    sign: float
+    bias: float
+    floor: float
+    target_error: float
+    target_value: float
+    evaluation_limit: int
+    message_limit: int
+    stall_steps: float
+    stall_gain: float
+    stall_from: float
+    samples: Floats2
+    corners: Floats2
+    now: int = 0
+    stopped: int = RUNNING
+    steps: int = 0
+    rounds: int = 0
+    evaluations: int = 0
+    messages: int = 0
+    bytes: int = 0
+    delivered: int = 0
+    lost: int = 0
+    dropped: int = 0
+    useful: int = 0
+    invalid: int = 0
+    gained_at: int = 0
+    sampled: int = 0
+    next_sample: int = 0
+    sample_due: bool = False
+    fault_samples: int = 0
+
+
+def new_recorder(instance: Instance, stop: Stop, nodes: int) -> Recorder:
+    sign, dim = instance.objective.sign, len(instance.objective.low)
+    return Recorder(
+        values=np.full(nodes, np.nan),
+        held=np.zeros(nodes),
+        points=np.zeros((nodes, dim)),
+        up=np.ones(nodes, np.bool_),
+        best=math.inf,
+        best_x=np.full(dim, np.nan),
+        sign=sign,
+        bias=instance.bias,
+        floor=instance.floor,
+        target_error=math.nan if stop.error is None else stop.error,
+        target_value=math.nan if stop.value is None else stop.value,
+        evaluation_limit=stop.evaluations or NEVER,
+        message_limit=stop.messages or NEVER,
+        stall_steps=math.nan if stop.stall is None else float(stop.stall) * nodes,
+        stall_gain=stop.stall_gain,
+        stall_from=math.inf,
+        samples=np.empty((TRACE_ROWS, len(TRACE_COLUMNS))),
+        corners=np.empty((2, dim)),
+    )
+
+
+@inlined
+def move_to(recorder: Recorder, now: int) -> None:
+    """Call before any change. A sample waits until its instant is over, so a row is one moment."""
+    if now > recorder.now:
+        if recorder.sample_due and recorder.sampled < TRACE_ROWS - 1:
+            take_sample(recorder)
+        recorder.now = now
+
+
+@inlined
+def count_step(
+    recorder: Recorder, node: int, value: float, held: float, x: Floats, is_round: bool
+) -> None:
+    """A step has finished, with the node standing by `x`."""
+    recorder.steps += 1
+    recorder.rounds += is_round
+    recorder.values[node], recorder.held[node] = value, held
+    copy(recorder.points[node], x)
+    if value < recorder.best:
+        recorder.best = value
+        copy(recorder.best_x, x)
+        if recorder.stall_from - value > recorder.stall_gain:
+            recorder.stall_from, recorder.gained_at = value, recorder.rounds
+    recorder.sample_due |= recorder.steps >= recorder.next_sample
+
+
+@inlined
+def check_stop(recorder: Recorder) -> None:
+    if recorder.best - recorder.floor <= recorder.target_error:
+        recorder.stopped = _ERROR
+    elif recorder.sign * (_true(recorder, recorder.best) - recorder.target_value) <= 0.0:
+        recorder.stopped = _VALUE
+    elif recorder.evaluations >= recorder.evaluation_limit:
+        recorder.stopped = _EVALUATIONS
+    elif recorder.messages >= recorder.message_limit:
+        recorder.stopped = _MESSAGES
+    elif recorder.rounds - recorder.gained_at >= recorder.stall_steps:
+        recorder.stopped = _STALL
+
+
+@jitted
+def note_fault(recorder: Recorder, node: int, now: int, up: bool) -> None:
+    move_to(recorder, now)
+    recorder.up[node] = up
+    if recorder.steps and not recorder.sample_due and recorder.fault_samples < _ROWS_FOR_FAULTS:
+        recorder.fault_samples += 1
+        recorder.sample_due = True
+
+
+@inlined
+def _true(recorder: Recorder, minimised: float) -> float:
+    return recorder.sign * minimised + recorder.bias
+
+
+@jitted
+def take_sample(recorder: Recorder) -> None:
+    """Write one row under `TRACE_COLUMNS`."""
+    nodes, low, high = recorder.values.shape[0], recorder.corners[0], recorder.corners[1]
+    low[:], high[:] = math.inf, -math.inf
+    live, total, total_error, live_best = 0, 0.0, 0.0, math.inf
+    for node in range(nodes):
+        value, x = recorder.values[node], recorder.points[node]
+        if recorder.up[node] and not math.isnan(value):
+            live, total, live_best = live + 1, total + value, min(live_best, recorder.held[node])
+            total_error += value - recorder.floor
+            for d in range(x.shape[0]):
+                low[d] = x[d] if x[d] < low[d] else low[d]
+                high[d] = x[d] if x[d] > high[d] else high[d]
+    diameter = 0.0
+    for d in range(low.shape[0]):
+        diameter = max(diameter, high[d] - low[d])
+    if live == 0:
+        diameter = live_best = math.nan
+
+    row = recorder.samples[recorder.sampled]
+    row[0], row[1], row[2] = recorder.now / SECOND, recorder.rounds / nodes, recorder.evaluations
+    row[3], row[4] = recorder.messages, recorder.bytes
+    row[5], row[6] = _true(recorder, recorder.best), recorder.best - recorder.floor
+    row[7], row[8], row[9] = total_error / live, diameter, _true(recorder, total / live)
+    row[10], row[11] = _true(recorder, live_best), live_best - recorder.floor
+    recorder.sampled += 1
+    recorder.sample_due = False
+    recorder.next_sample = _next_sample(recorder.steps, nodes)
+
+
+@inlined
+def _next_sample(steps: int, nodes: int) -> int:
+    """Rows are even on a log axis and land on whole rounds. A row costs a pass over all nodes."""
+    stride = max(1, steps // _ROWS_PER_E_FOLD, nodes // 16)
+    if stride < nodes:
+        return min(steps + stride, (steps // nodes + 1) * nodes)
+    return (steps + stride) // nodes * nodes

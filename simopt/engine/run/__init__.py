@@ -1,0 +1,1 @@
+"""The clock, and the one life cycle of a node."""

@@ -1,0 +1,61 @@
+"""Each node's next event, and which of them comes first: a tournament tree."""
+
+import numpy as np
+
+from simopt.compiled import Int32s, Ints, Struct, inlined
+from simopt.engine.run.clock import NEVER
+from simopt.limits import CLOCK_NS
+
+FINISH, WAKE = 0, 1
+
+
+class Agenda(Struct):
+    """`keys` holds 2 * time + phase: node i's at `leaves + i`, the least of all at 1.
+
+    With a process per node, `moved` lists the nodes whose event changed, for SimPy to hear of.
+    """
+
+    keys: Ints
+    winners: Int32s
+    leaves: int
+    moved: Ints
+    moves: int = 0
+
+
+def new_agenda(nodes: int, report_moves: bool) -> Agenda:
+    """An agenda on which every node wakes at time 0."""
+    leaves = 1 << (nodes - 1).bit_length()
+    keys = np.full(2 * leaves, 2 * NEVER + WAKE, np.int64)
+    winners = np.zeros(2 * leaves, np.int32)
+    keys[leaves : leaves + nodes], winners[leaves:] = WAKE, np.arange(leaves)
+    level = leaves
+    while level := level // 2:
+        keys[level : 2 * level] = keys[2 * level : 4 * level : 2]
+        winners[level : 2 * level] = winners[2 * level : 4 * level : 2]
+    moved = np.zeros((nodes + 4) * report_moves, np.int64)
+    return Agenda(keys=keys, winners=winners, leaves=leaves, moved=moved)
+
+
+@inlined
+def time_of(agenda: Agenda, node: int) -> int:
+    return agenda.keys[agenda.leaves + node] >> 1
+
+
+@inlined
+def schedule(agenda: Agenda, node: int, time: int, phase: int) -> None:
+    """Replace a node's next event. NEVER cancels it."""
+    keys, winners = agenda.keys, agenda.winners
+    key, winner = 2 * (NEVER if time >= NEVER else min(time, CLOCK_NS)) + phase, node
+    index = np.uint64(agenda.leaves + node)
+    keys[index] = key
+    while index > np.uint64(1):
+        rival = index ^ np.uint64(1)
+        rival_key, rival_node = keys[rival], winners[rival]
+        # A rival on the left has the lower id, and wins a tie.
+        loses = rival_key - np.int64(index & np.uint64(1)) < key
+        key, winner = min(key, rival_key), winner + loses * (rival_node - winner)
+        index >>= np.uint64(1)
+        keys[index], winners[index] = key, winner
+    if agenda.moved.shape[0]:
+        agenda.moved[agenda.moves] = node
+        agenda.moves += 1

@@ -1,0 +1,1 @@
+"""Panels, scales, legends and lettering."""

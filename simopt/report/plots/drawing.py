@@ -1,0 +1,161 @@
+"""A network drawn on its coordinates, or laid out where it has none."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simopt.report.layout.lettering import INK, literal, width
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import LineCollection
+
+_MOST_LABELS = 80
+_MOST_ARROWS = 300
+_MOST_LAID_OUT = 1500
+_LABEL_SIZE = 6.5
+
+
+def draw_network(
+    ax: Axes,
+    nodes: int,
+    senders: np.ndarray,
+    receivers: np.ndarray,
+    *,
+    labels: Sequence[str] | None,
+    positions: np.ndarray | None,
+    load: np.ndarray | None = None,
+) -> LineCollection:
+    """Draw directed links as one line a pair, and return the lines.
+
+    A one-way link has an arrow. With `load` (a number a link), colour shows the sum of
+    both directions. `positions` are (longitude, latitude); a node without them is drawn hollow,
+    among its neighbours.
+    """
+    from matplotlib.collections import LineCollection
+
+    senders, receivers = np.asarray(senders, np.int64), np.asarray(receivers, np.int64)
+    codes = np.minimum(senders, receivers) * nodes + np.maximum(senders, receivers)
+    codes, pair_of, directions = np.unique(codes, return_inverse=True, return_counts=True)
+    pairs = np.column_stack(np.divmod(codes, nodes))
+    known = np.zeros(nodes, bool) if positions is None else np.isfinite(positions).all(axis=1)
+    if positions is not None and known.sum() >= max(2, nodes / 2):
+        points, hollow = _on_coordinates(positions, known, pairs), ~known
+    else:
+        points, hollow = _laid_out(nodes, pairs), np.zeros(nodes, bool)
+
+    thickness = float(np.clip(12 / np.sqrt(len(pairs) + 1), 0.15, 1.2))
+    lines = LineCollection(list(points[pairs]), linewidths=thickness, zorder=1)
+    if load is None or not len(pairs):
+        lines.set_color("#8a94a0")
+    else:
+        totals = np.bincount(pair_of, weights=load)
+        order = np.argsort(totals, kind="stable")
+        lines.set_segments(list(points[pairs[order]]))
+        lines.set_array(totals[order])
+        lines.set_cmap("viridis_r")
+        lines.set_clim(0, max(totals.max(), 1))
+        lines.set_linewidth(1.4 * thickness)
+    ax.add_collection(lines)
+
+    one_way = directions[pair_of] == 1
+    if 0 < one_way.sum() <= _MOST_ARROWS:
+        _arrows(ax, points[senders[one_way]], points[receivers[one_way]])
+    area = float(np.clip(900 / nodes, 1, 34))
+    faces = np.where(hollow, "white", INK)
+    x, y = points.T
+    ax.scatter(x, y, s=area, c=faces, edgecolors=INK, linewidths=area / 40, zorder=3)
+    _frame(ax, points, margin=0.08 if labels is None else 0.14)
+    if labels is not None and nodes <= _MOST_LABELS:
+        _name_nodes(ax, points, labels)
+    return lines
+
+
+def _on_coordinates(positions: np.ndarray, known: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    points = np.array(positions, float)
+    if (np.abs(points[known]) <= (180, 90)).all():
+        eastward = points[:, 0] % 360
+        if np.ptp(eastward[known]) < np.ptp(points[known, 0]) - 90:  # it spans the date line
+            points[:, 0] = eastward
+        points[:, 0] *= max(np.cos(np.radians(points[known, 1].mean())), 0.2)
+    points[~known] = points[known].mean(axis=0)
+    ends = np.concatenate([pairs, pairs[:, ::-1]])
+    degree = np.bincount(ends[:, 0], minlength=len(points))
+    free = ~known & (degree > 0)
+    for _ in range(20 if free.any() else 0):
+        sums = np.zeros_like(points)
+        np.add.at(sums, ends[:, 0], points[ends[:, 1]])
+        points[free] = sums[free] / degree[free, None]
+    # A leaf would otherwise sit exactly on its one neighbour.
+    points[~known] += 0.04 * (np.ptp(points, axis=0).max() or 1) * _circle(int((~known).sum()))
+    return points
+
+
+def _laid_out(nodes: int, pairs: np.ndarray) -> np.ndarray:
+    on_rim = np.isin(pairs[:, 1] - pairs[:, 0], (1, nodes - 1)).sum()
+    is_dense = len(pairs) > nodes * (nodes - 1) / 4 and nodes > 4
+    if on_rim >= nodes or is_dense or not len(pairs) or nodes > _MOST_LAID_OUT:
+        return _circle(nodes)
+
+    import networkx as nx
+
+    graph = nx.empty_graph(nodes)
+    graph.add_edges_from(pairs.tolist())
+    if nodes <= 150 and nx.is_connected(graph):
+        places = nx.kamada_kawai_layout(graph, pos=nx.spring_layout(graph, seed=0))
+    else:
+        places = nx.spring_layout(graph, seed=0)
+    return np.array([places[node] for node in range(nodes)])
+
+
+def _circle(count: int) -> np.ndarray:
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def _arrows(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:
+    style = {"arrowstyle": "-|>", "color": INK, "linewidth": 0, "mutation_scale": 9}
+    for start, step in zip(starts, ends - starts, strict=True):
+        tail, head = tuple(start + 0.6 * step), tuple(start + 0.62 * step)
+        ax.annotate("", head, tail, arrowprops=style | {"shrinkA": 0, "shrinkB": 0}, zorder=2)
+
+
+def _frame(ax: Axes, points: np.ndarray, margin: float) -> None:
+    pad = margin * (np.ptp(points, axis=0).max() or 1)
+    middle, half = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0) / 2 + pad
+    # Widened to the shape of the Axes, which would otherwise shrink out of line with others.
+    half = ax.bbox.size * (half / ax.bbox.size).max()
+    (left, bottom), (right, top) = middle - half, middle + half
+    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    ax.set_axis_off()
+
+
+def _name_nodes(ax: Axes, points: np.ndarray, labels: Sequence[str]) -> None:
+    """Put each name on the first free side of its node, and leave out one that has none."""
+    from matplotlib.transforms import Bbox
+
+    ax.apply_aspect()
+    places = ax.transData.transform(points) * 72 / ax.figure.dpi
+    taken = [Bbox.from_bounds(x - 2, y - 2, 4, 4) for x, y in places]
+    for point, (x, y), label in zip(points, places, labels, strict=True):
+        text = literal(label, 24)
+        w, h = 72 * width(text, _LABEL_SIZE), _LABEL_SIZE + 1
+        sides = [(-w / 2, 4), (-w / 2, -4 - h), (5, -h / 2), (-5 - w, -h / 2)]
+        for dx, dy in (*sides, (3, 2), (-3 - w, 2), (3, -2 - h), (-3 - w, -2 - h)):
+            box = Bbox.from_bounds(x + dx, y + dy, w, h)
+            if not box.count_overlaps(taken):
+                taken.append(box)
+                ax.annotate(
+                    text,
+                    tuple(point),
+                    (dx, dy),
+                    textcoords="offset points",
+                    va="bottom",
+                    fontsize=_LABEL_SIZE,
+                    bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4},
+                    zorder=4,
+                )
+                break

@@ -1,0 +1,163 @@
+"""Every kind of figure by name: drawn for the user to go on with, or saved."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.report.files import replacing
+from simopt.report.layout.series import NotDrawable
+from simopt.report.layout.sheet import Sheet, Surface
+from simopt.report.plots import boxes, convergence, costs, sweeps, traffic
+from simopt.settings import pick
+from simopt.study.data import StudyData
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DRAW = {
+    "convergence": convergence.convergence,
+    "tradeoff": costs.tradeoff,
+    "metric": sweeps.metric,
+    "heatmap": sweeps.heatmap,
+    "box": boxes.box,
+    "ecdf": costs.ecdf,
+    "messages": convergence.messages,
+    "network": traffic.network,
+}
+KINDS = tuple(_DRAW)
+
+_OTHER_SPELLINGS = {"trade-off": "tradeoff", "heat-map": "heatmap", "boxplot": "box"}
+_STANDARD_COSTS = ("messages", "time", "evaluations")
+_DPI = 200
+# No dates, so that the same study gives the same bytes.
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Date": None, "Creator": None, "Format": None, "Type": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
+
+
+def plot(
+    data: StudyData,
+    kind: str = "convergence",
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Any:
+    """Draw on a new pyplot figure, or on `ax`. Returns the Axes, or an array of one a panel.
+
+    Given one Axes, all cells go on it; given several, there must be one for each panel.
+    """
+    from matplotlib.axes import Axes
+
+    given = [] if ax is None else list(np.ravel(np.array(ax, object)))
+    if not all(isinstance(one, Axes) for one in given):
+        raise InputError(f"ax: must be Matplotlib Axes, not {type(ax).__name__}")
+    axes = _draw(data, kind, Surface(_pyplot_figure, given), x, y).axes
+    return axes[0] if len(axes) == 1 else np.array(axes, object)
+
+
+def save_plot(
+    data: StudyData,
+    path: Path | str,
+    kind: str = "convergence",
+    x: str | None = None,
+    y: str | None = None,
+) -> Path:
+    """Write one figure as PNG, SVG or PDF, by the ending of `path`."""
+    _format_of(Path(path))
+    return save_figure(figure_of(data, kind, x, y), Path(path))
+
+
+def save_standard_plots(data: StudyData, folder: Path | str) -> list[Path]:
+    """Write convergence against messages, time and evaluations; nothing if no run has finished."""
+    sheets = convergence.curve_sheets(data, Surface(_bare_figure), _STANDARD_COSTS, "error")
+    try:
+        return [
+            save_figure(_figure(_without_tex(sheet)), Path(folder, f"convergence-vs-{cost}.png"))
+            for cost, sheet in zip(_STANDARD_COSTS, sheets, strict=True)
+        ]
+    except NotDrawable:
+        return []
+
+
+def figure_of(data: StudyData, kind: str, x: str | None = None, y: str | None = None) -> Figure:
+    """A figure that pyplot knows nothing of."""
+    return _figure(_draw(data, kind, Surface(_bare_figure), x, y))
+
+
+def save_figure(figure: Figure, path: Path) -> Path:
+    """Write any figure as PNG, SVG or PDF, by the ending of `path`."""
+    ending = _format_of(path)
+    with replacing(path) as draft:
+        render(figure, draft, ending)
+    return path
+
+
+def render(figure: Figure, file: Path | IO[bytes], ending: str) -> None:
+    from matplotlib import rc_context
+
+    from simopt.report.layout.saving import SETTINGS
+
+    with rc_context(SETTINGS):
+        figure.savefig(file, format=ending, dpi=_DPI, **_SAVE_OPTIONS[ending])
+
+
+def _draw(data: StudyData, kind: str, surface: Surface, x: str | None, y: str | None) -> Sheet:
+    kind = pick(_OTHER_SPELLINGS.get(str(kind).lower(), kind), KINDS, "kind")
+    return _without_tex(_DRAW[kind](data, surface, x, y))
+
+
+def _without_tex(sheet: Sheet) -> Sheet:
+    """Keep our words from LaTeX, if the user has turned it on: it refuses 10⁻³, and ends at %."""
+    from matplotlib import rcParams
+    from matplotlib.text import Text
+
+    if rcParams["text.usetex"]:
+        for artist in sheet.artists:
+            for text in artist.findobj(Text):
+                text.set_usetex(False)
+    return sheet
+
+
+def _format_of(path: Path) -> str:
+    ending = path.suffix.lower().removeprefix(".")
+    if ending not in _SAVE_OPTIONS:
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
+    return ending
+
+
+def _figure(sheet: Sheet) -> Any:
+    return sheet.axes[0].figure
+
+
+def _bare_figure() -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(layout=_layout())
+
+
+def _pyplot_figure() -> Figure:
+    # Only pyplot's figures show up in a notebook, and in plt.show().
+    from matplotlib import pyplot
+
+    from simopt.report.layout.saving import PaperFigure
+
+    return pyplot.figure(FigureClass=PaperFigure, layout=_layout())
+
+
+def _layout() -> Any:
+    """No layout engine. With "none", saving brings back the one in the user's settings."""
+    from matplotlib import rcParams
+    from matplotlib.layout_engine import PlaceHolderLayoutEngine
+
+    if rcParams["figure.constrained_layout.use"] or rcParams["figure.autolayout"]:
+        return PlaceHolderLayoutEngine(adjust_compatible=True, colorbar_gridspec=True)
+    return None  # With any engine, even this idle one, saving draws the figure twice.

@@ -1,0 +1,1 @@
+"""Making runs: here, on local workers, or on a cluster."""

@@ -1,0 +1,168 @@
+"""Making runs on this machine: in this process, or on loky's worker processes.
+
+Each worker has a pipe of its own rather than a place in an executor. So every run comes back as
+soon as it ends, and when a worker dies it is known which run it was making.
+"""
+
+import os
+import signal
+import threading
+from collections import deque
+from contextlib import suppress
+from functools import cache
+from multiprocessing.connection import Pipe, wait
+
+from simopt.errors import RunError
+from simopt.study.execution.backlog import Backlog, Task
+from simopt.study.execution.worker import serve
+from simopt.study.plan.grid import Job
+from simopt.study.store.record import attempt, failure
+
+# A study that ends sooner than this never starts a worker.
+_PATIENCE_SECONDS = 1.0
+# A worker making runs this short is sent orders ahead, so that it never waits for the next.
+_SHORT_SECONDS = 0.05
+_ORDERS_AHEAD = 8
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+@cache
+def cores() -> int:
+    """The cores that this process may use, minding affinity and container limits."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+def run_here(backlog: Backlog, until: threading.Event | None = None) -> None:
+    while not (until and until.is_set()) and (task := backlog.take()):
+        backlog.save(task, attempt(task.job.scenario, task.repeat, task.timeline))
+
+
+def run_on_workers(backlog: Backlog, workers: int) -> None:
+    _Pool(backlog).run(workers)
+
+
+def run_here_then_on_workers(backlog: Backlog, warm_up: Job) -> None:
+    """Begin in this process. If that takes long, start workers and hand over once one is ready."""
+    # Made ready now, because a second thread gets few turns while a kernel holds the GIL.
+    pool, workers, packed = _Pool(backlog), cores(), backlog.packed(warm_up)
+    errors: list[BaseException] = []
+
+    def take_over() -> None:
+        try:
+            if workers > 1 and not pool.stopped.wait(_PATIENCE_SECONDS):
+                pool.run(workers, packed)
+        except BaseException as error:
+            errors.append(error)
+            pool.ready.set()
+
+    helper = threading.Thread(target=take_over, daemon=True)
+    helper.start()
+    try:
+        run_here(backlog, until=pool.ready)
+        while pool.ready.is_set() and helper.is_alive():
+            helper.join(0.1)  # With a timeout, because on Windows Ctrl-C cannot break a join.
+    finally:
+        pool.stopped.set()
+        helper.join()
+    if errors:
+        raise errors[0]
+
+
+class _Worker:
+    def __init__(self, threads: int, warm_up: bytes | None) -> None:
+        from loky.backend import get_context
+
+        self.pipe, theirs = Pipe()
+        limits = {name: os.environ.get(name, str(threads)) for name in _THREAD_LIMITS}
+        self.process = get_context("loky").Process(target=serve, args=(theirs, warm_up), env=limits)
+        self.process.start()
+        theirs.close()
+        self.tasks: deque[Task] = deque()
+        self.room = 0
+        self.job: Job | None = None
+
+    def stop(self) -> None:
+        from loky.backend.utils import kill_process_tree
+
+        if self.tasks and self.process.is_alive():
+            kill_process_tree(self.process)
+        self.process.terminate()
+        self.pipe.close()
+
+    def cause_of_death(self) -> str:
+        self.process.join(1)
+        code = self.process.exitcode
+        if code is None or code >= 0:
+            return f"exited with status {code}"
+        name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")
+        return f"was killed by {name}" + (", perhaps for lack of memory" if code == -9 else "")
+
+
+class _Pool:
+    def __init__(self, backlog: Backlog) -> None:
+        self.ready = threading.Event()
+        self.stopped = threading.Event()
+        self._backlog = backlog
+        self._workers: list[_Worker] = []
+
+    def run(self, size: int, warm_up: bytes | None = None) -> None:
+        backlog, workers = self._backlog, self._workers
+        threads = max(1, cores() // size)
+        try:
+            while not self.stopped.is_set() and (backlog.untaken or any(w.tasks for w in workers)):
+                if len(workers) < size and sum(not w.tasks for w in workers) < backlog.untaken:
+                    workers.append(_Worker(threads, warm_up))
+                    continue
+                for worker in workers:
+                    self._feed(worker)
+                answered = wait([worker.pipe for worker in workers], timeout=0.1)
+                for worker in list(workers):
+                    # A dead worker's pipe stays open if a child of the user's code has it.
+                    if worker.pipe in answered or not (answered or worker.process.is_alive()):
+                        self._hear(worker)
+        finally:
+            for worker in workers:
+                worker.stop()
+            for worker in workers:
+                worker.process.join()
+
+    def _feed(self, worker: _Worker) -> None:
+        while len(worker.tasks) < worker.room and (task := self._backlog.take()):
+            packed = None if task.job is worker.job else self._backlog.packed(task.job)
+            worker.job = task.job
+            worker.tasks.append(task)
+            with suppress(OSError):  # It has died, which `_hear` finds out.
+                worker.pipe.send((packed, task.repeat, task.timeline))
+            if packed is not None:
+                worker.room = 1  # The new cell's runs may be long.
+
+    def _hear(self, worker: _Worker) -> None:
+        try:
+            if not worker.pipe.poll():
+                raise EOFError
+            record = worker.pipe.recv()
+        except (EOFError, OSError):
+            self._bury(worker)
+            return
+        if record is None:
+            worker.room = 1
+            self.ready.set()
+            return
+        task = worker.tasks.popleft()
+        short = task.job is worker.job and record.row["wall_seconds"] < _SHORT_SECONDS
+        worker.room = _ORDERS_AHEAD if short else 1
+        self._feed(worker)
+        self._backlog.save(task, record)
+
+    def _bury(self, worker: _Worker) -> None:
+        cause = worker.cause_of_death()
+        worker.stop()
+        self._workers.remove(worker)
+        if not worker.room:
+            raise RunError(f"a worker {cause} as it started; workers=1 runs without any")
+        if worker.tasks:
+            guilty = worker.tasks.popleft()
+            self._backlog.give_back(worker.tasks)
+            self._backlog.save(guilty, failure(guilty.repeat, f"the run's worker {cause}"))

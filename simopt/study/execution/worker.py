@@ -1,0 +1,76 @@
+"""What a worker process does."""
+
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from simopt.study.user_code.shipping import unpack
+
+_PR_SET_PDEATHSIG = 1
+_held = threading.local()
+
+Order = tuple[bytes | None, int, Path | None]
+
+
+def serve(pipe: Connection, warm_up: bytes | None) -> None:
+    """Say when ready, then answer each order with a record, until the parent's end closes."""
+    # Ctrl-C reaches every process of the terminal; it is the parent that acts on it.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    orders: SimpleQueue[Order] = SimpleQueue()
+    threading.Thread(target=_listen, args=(pipe, orders), daemon=True).start()
+    _die_with_parent()
+
+    from simopt.scenario import compile_kernels
+
+    if warm_up is not None:
+        with suppress(Exception):  # The runs themselves will report it.
+            compile_kernels(_unpacked(warm_up))
+    packed = b""
+    with suppress(OSError):
+        pipe.send(None)
+        while True:
+            scenario, repeat, timeline = orders.get()
+            packed = scenario or packed
+            record = attempt_packed(packed, repeat, timeline)
+            sys.stdout.flush()
+            pipe.send(record)
+
+
+def attempt_packed(packed: bytes, repeat: int, timeline: Path | None = None) -> Any:
+    """The record of one run of a pickled scenario."""
+    from simopt.study.store.record import attempt, failure, reason_of
+
+    try:
+        scenario = _unpacked(packed)
+    except Exception as error:
+        return failure(repeat, f"the worker could not load the scenario: {reason_of(error)}")
+    return attempt(scenario, repeat, timeline)
+
+
+def _unpacked(packed: bytes) -> Any:
+    if getattr(_held, "packed", None) != packed:
+        _held.scenario = unpack(packed)
+        _held.packed = packed
+    return _held.scenario
+
+
+def _listen(pipe: Connection, orders: SimpleQueue[Order]) -> None:
+    """The pipe closes when the parent is done or dead. Either way, leave, even in mid-run."""
+    with suppress(EOFError, OSError):
+        while True:
+            orders.put(pipe.recv())
+    os._exit(0)
+
+
+def _die_with_parent() -> None:
+    """Linux can end even a worker whose compiled code never lets `_listen` run."""
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

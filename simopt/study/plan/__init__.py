@@ -1,0 +1,1 @@
+"""From a sweep's axes to its cells."""

@@ -1,0 +1,1 @@
+"""Keeping runs in a file, and telling whether they still stand."""

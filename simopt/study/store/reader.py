@@ -1,0 +1,193 @@
+"""Reading a stored study. It holds only numbers and text: nothing in it is unpickled or run."""
+
+import json
+import math
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.inputs.units import SECOND, format_duration
+from simopt.result import TRACE_COLUMNS, LinkLoad
+from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
+from simopt.study.store.record import decode
+from simopt.study.store.schema import FILE_NAME, holds_study
+
+_IN_GRID = "repeat < (SELECT repeats FROM study) AND scenario IN (SELECT scenario FROM cells)"
+_MOST_NOTES = 20
+# In a shorter run, starting up may be what took the time.
+_LONG_RUN_SECONDS = 5
+_DAMAGE = (sqlite3.DatabaseError, zlib.error, ValueError, TypeError, EOFError, RecursionError)
+
+Place = Path | sqlite3.Connection
+
+
+def read_folder(folder: Path) -> StudyData:
+    """The study in `folder`, which may also be the path of its database."""
+    path = folder if folder.is_file() else folder / FILE_NAME
+    if not path.is_file():
+        cause = f"holds no {FILE_NAME}" if folder.is_dir() else "no such folder"
+        raise InputError(f"{folder}: {cause}; give the folder that `simopt run` wrote")
+    return read_study(path)
+
+
+def read_study(place: Place) -> StudyData:
+    """The grid and notes are read now, and runs when they are asked for."""
+    with reading(place) as database:
+        if isinstance(place, Path):
+            database.execute("BEGIN")  # One snapshot, even while a sweep is writing.
+        study = None
+        if not isinstance(place, Path) or holds_study(database, place):
+            study = database.execute("SELECT name, keys, repeats, command FROM study").fetchone()
+        if study is None:
+            raise InputError(f"{place}: holds no study yet")
+        name, keys, repeats, command = study
+        cells: list[Cell] = []
+        ids, notes = [], []
+        for scenario, swept, label, resolved, noted in database.execute(
+            "SELECT scenario, cells.swept, label, resolved, notes FROM cells "
+            "JOIN scenarios ON scenarios.id = scenario ORDER BY position"
+        ):
+            cells.append(Cell(len(cells), json.loads(swept), label, json.loads(resolved)))
+            ids.append(scenario)
+            notes += json.loads(noted)
+        versions = _versions(database)
+        notes = [*_caveats(database, len(cells) * repeats, versions), *_notes(database, notes)]
+        notes += _too_quick(database, cells)
+        keys = tuple(json.loads(keys))
+    folder = None
+    if isinstance(place, Path):
+        place = place.absolute()
+        folder = place.parent
+    source = _StoredRuns(place, ids, repeats)
+    return StudyData(name, keys, cells, source, tuple(notes), versions, command, folder)
+
+
+@contextmanager
+def reading(place: Place) -> Iterator[sqlite3.Connection]:
+    """A file is open only while it is read, so that a `Study` never holds up a writer."""
+    if not isinstance(place, Path):
+        yield place
+        return
+    try:
+        # as_uri() would name a host for a Windows share, which SQLite refuses.
+        address = "file://" + place.absolute().as_uri().removeprefix("file:").replace("///", "/", 1)
+        with closing(sqlite3.connect(f"{address}?mode=ro", uri=True, timeout=30)) as database:
+            database.execute("PRAGMA trusted_schema = OFF")
+            yield database
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{place}: cannot be read as a simopt study ({error})") from None
+
+
+def _versions(database: sqlite3.Connection) -> dict[str, str]:
+    found: dict[str, dict[str, None]] = {}
+    for (text,) in database.execute(
+        "SELECT versions FROM environments WHERE id IN "
+        f"(SELECT environment FROM runs WHERE {_IN_GRID}) ORDER BY id"
+    ):
+        for library, version in json.loads(text).items():
+            found.setdefault(library, {})[version] = None
+    return {library: " and ".join(versions) for library, versions in found.items()}
+
+
+def _caveats(database: sqlite3.Connection, planned: int, versions: dict[str, str]) -> Iterator[str]:
+    (made,) = database.execute(
+        "SELECT count(*) FROM cells JOIN runs USING (scenario) "
+        "WHERE repeat < (SELECT repeats FROM study)"
+    ).fetchone()
+    if made < planned:
+        yield f"the study is unfinished: {made:,} of its {planned:,} runs have been made"
+    if mixed := [f"{name} {version}" for name, version in versions.items() if " and " in version]:
+        yield f"the runs were made with different versions: {', '.join(mixed)}"
+
+
+def _too_quick(database: sqlite3.Connection, cells: list[Cell]) -> list[str]:
+    """A slow objective simulated as a quick one makes the network seem to matter far more."""
+    if not all(cell.scenario["problem"].get("function") for cell in cells):
+        return []
+    shortest, pace = database.execute(
+        f"SELECT min(wall_seconds), min(wall_seconds / evaluations) FROM runs WHERE {_IN_GRID}"
+    ).fetchone()
+    if pace is None or shortest < _LONG_RUN_SECONDS:
+        return []
+    real = SECOND * pace
+    simulated = max(cell.scenario["compute"]["evaluation"] for cell in cells)
+    if real < max(1000 * simulated, SECOND / 100):
+        return []
+    return [
+        f"the runs took {format_duration(float(f'{real:.2g}'))} or more an evaluation, but "
+        f"simulate one as {format_duration(simulated)}; for realistic times, set compute.evaluation"
+    ]
+
+
+def _notes(database: sqlite3.Connection, of_scenarios: list[str]) -> list[str]:
+    """Each note once, in the order of the grid whatever order the runs finished in."""
+    notes = dict.fromkeys(of_scenarios)
+    for (text,) in database.execute(
+        "SELECT notes FROM cells JOIN runs USING (scenario) WHERE notes != '[]' "
+        "AND repeat < (SELECT repeats FROM study) ORDER BY position, repeat"
+    ):
+        notes |= dict.fromkeys(json.loads(text))
+        if len(notes) > _MOST_NOTES:
+            break
+    more = [f"further notes are in {FILE_NAME}"] if len(notes) > _MOST_NOTES else []
+    return [*list(notes)[:_MOST_NOTES], *more]
+
+
+class _StoredRuns:
+    def __init__(self, place: Place, scenarios: list[int], repeats: int) -> None:
+        self._place = place
+        self._scenarios = scenarios
+        self._repeats = repeats
+
+    def rows(self, cell: int) -> Iterator[dict[str, Any]]:
+        with reading(self._place) as database:
+            for values in database.execute(
+                f"SELECT {', '.join(RUN_FIELDS)} FROM runs "
+                "WHERE scenario = ? AND repeat < ? ORDER BY repeat",
+                (self._scenarios[cell], self._repeats),
+            ):
+                row = dict(zip(RUN_FIELDS, values, strict=True))
+                missing = {name: math.nan for name in REALS if row[name] is None}
+                yield row | missing | {"reached": bool(row["reached"])}
+
+    def samples(self, cell: int, repeat: int) -> np.ndarray | None:
+        arrays, columns = self._arrays(cell, repeat, "trace")
+        if (stored := arrays.get("trace")) is None:
+            return None
+        samples = np.full((len(stored), len(TRACE_COLUMNS)), np.nan)
+        for position, name in enumerate(TRACE_COLUMNS):
+            if name in columns:
+                samples[:, position] = stored[:, columns.index(name)]
+        return samples
+
+    def point(self, cell: int, repeat: int) -> np.ndarray | None:
+        return self._arrays(cell, repeat, "x")[0].get("x")
+
+    def link_load(self, cell: int) -> LinkLoad | None:
+        arrays, _ = self._arrays(cell, 0, "nodes", "links", "labels", "positions")
+        if "links" not in arrays:
+            return None
+        senders, receivers, messages = arrays["links"].T
+        labels = tuple(arrays["labels"].tolist()) if "labels" in arrays else None
+        nodes = int(arrays["nodes"])
+        return LinkLoad(nodes, senders, receivers, messages, labels, arrays.get("positions"))
+
+    def _arrays(self, cell: int, repeat: int, *names: str) -> tuple[dict[str, Any], list[str]]:
+        """Those of a run's arrays that are in `names`, and the columns of its trace."""
+        with reading(self._place) as database:
+            found = database.execute(
+                "SELECT name, data, trace_columns FROM runs JOIN arrays ON run = runs.id "
+                "JOIN environments ON environments.id = environment WHERE scenario = ? "
+                f"AND repeat = ? AND repeat < ? AND name IN (?{', ?' * (len(names) - 1)})",
+                (self._scenarios[cell], repeat, self._repeats, *names),
+            ).fetchall()
+            columns = json.loads(found[0][2]) if found else []
+            return {name: decode(data) for name, data, _ in found}, columns

@@ -1,0 +1,106 @@
+"""One run in the form in which it travels from a worker and is stored."""
+
+from __future__ import annotations
+
+import io
+import platform
+import traceback
+import zlib
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt import limits
+from simopt.errors import InputError, RunError
+from simopt.result import TRACE_COLUMNS, load_of, row_of, samples_of
+from simopt.study.data import failed_row
+from simopt.study.user_code.opened import files_read
+from simopt.study.user_code.ownership import is_users_file
+
+if TYPE_CHECKING:
+    from simopt.scenario import Scenario
+
+_LIBRARIES = ("numpy", "numba", "simpy", "networkx", "scipy")
+_LONGEST_REASON = 2000
+
+
+@dataclass(frozen=True)
+class Record:
+    """A row under `RUN_FIELDS`, and the run's arrays, each encoded and under its stored name.
+
+    `files` has the digests of the files that the user's code read, by their paths.
+    """
+
+    row: dict[str, Any]
+    versions: dict[str, str]
+    notes: tuple[str, ...] = ()
+    arrays: dict[str, bytes] = field(default_factory=dict)
+    trace_columns: tuple[str, ...] = TRACE_COLUMNS
+    files: dict[str, str] = field(default_factory=dict)
+
+
+def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Record:
+    """Make one run. If it raises, the record says why."""
+    from simopt.scenario import functions_of, simulate
+
+    files: dict[str, str] = {}
+    try:
+        with ExitStack() as stack:
+            if functions_of(scenario):
+                files = stack.enter_context(files_read())
+            result = simulate(scenario, repeat, timeline)
+    except (Exception, SystemExit) as error:
+        return failure(repeat, reason_of(error))
+    arrays = {"x": result.x, "trace": np.asfortranarray(samples_of(result))}
+    if (load := load_of(result)) is not None:
+        arrays["nodes"] = np.array(load.nodes)
+        arrays["links"] = np.array([load.senders, load.receivers, load.messages], np.int64).T
+        if load.labels is not None:
+            arrays["labels"] = np.array(load.labels, dtype=str)
+        if load.positions is not None:
+            arrays["positions"] = load.positions
+    encoded = {name: encode(array) for name, array in arrays.items()}
+    row = row_of(result) | {"failure": None}
+    return Record(row, versions(), tuple(result.notes), encoded, files=files)
+
+
+def failure(repeat: int, reason: str) -> Record:
+    return Record(failed_row(repeat, reason), versions())
+
+
+def reason_of(error: BaseException) -> str:
+    """One line: the exception, the line of the user's code it came from, and its notes."""
+    ours = isinstance(error, InputError | RunError)
+    text = str(error) if ours else f"{type(error).__name__}: {error}".removesuffix(": ")
+    place = ""
+    for frame, number in traceback.walk_tb(error.__traceback__):
+        # A function that was pickled by value keeps its file's name only among its globals.
+        filename = frame.f_globals.get("__file__") or frame.f_code.co_filename
+        if is_users_file(filename):
+            place = f" ({Path(filename).name}, line {number})"
+    line = " ".join("; ".join([text + place, *getattr(error, "__notes__", ())]).split())
+    return line[:_LONGEST_REASON].encode(errors="replace").decode()
+
+
+@cache
+def versions() -> dict[str, str]:
+    """What made the runs of this process."""
+    ours = {"simopt": metadata.version("simopt-net"), "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def encode(array: np.ndarray) -> bytes:
+    """An array as a compressed .npy file."""
+    buffer = io.BytesIO()
+    np.lib.format.write_array(buffer, array, allow_pickle=False)
+    return zlib.compress(buffer.getbuffer(), 1)
+
+
+def decode(blob: bytes) -> np.ndarray:
+    contents = zlib.decompressobj().decompress(blob, limits.FILE_BYTES)
+    return np.lib.format.read_array(io.BytesIO(contents), allow_pickle=False)

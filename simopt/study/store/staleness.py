@@ -1,0 +1,115 @@
+"""Whether the runs stored in a folder belong with a grid, and if not, what has changed."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from simopt.study.plan.grid import Grid, Job
+from simopt.study.store.reader import reading
+from simopt.study.store.schema import FILE_NAME, holds_study
+from simopt.study.user_code.opened import REWRITTEN, digest_of
+
+_WITH_RESULTS = "id IN (SELECT scenario FROM runs WHERE failure IS NULL)"
+_MOST_CHANGES = 3
+
+
+def what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
+    """How a cell of `grid` differs from the finished runs stored under the same swept values."""
+    stored = database.execute(
+        f"SELECT digest, swept FROM scenarios WHERE {_WITH_RESULTS}"
+    ).fetchall()
+    digests = {digest for digest, _ in stored}
+    by_values = {_key(json.loads(swept)): digest for digest, swept in stored}
+    for job in grid.jobs:
+        if job.digest not in digests and (earlier := by_values.get(_key(job.cell.values))):
+            query = "SELECT resolved, code FROM scenarios WHERE digest = ?"
+            resolved, code = map(json.loads, database.execute(query, [earlier]).fetchone())
+            return _describe(resolved, code, job)
+    for path, digest in _files_read(database, grid):
+        if digest_of(path) not in (digest, None):
+            return f"a change in the file {path}"
+    return None
+
+
+def unchecked_files(database: sqlite3.Connection, grid: Grid) -> list[str]:
+    """Files that stored runs read and that are not here, as when they were on a cluster."""
+    return sorted({path for path, _ in _files_read(database, grid) if digest_of(path) is None})
+
+
+def folder_for(grid: Grid, first: Path) -> tuple[Path, str | None]:
+    """Of `first`, `first-2` and so on: the one that holds this study, or else the next free one.
+
+    Also gives the reason, if that is not `first`.
+    """
+    reason = None
+    for number in count(1):
+        folder = first if number == 1 else first.with_name(f"{first.name}-{number}")
+        if (objection := _objection(folder / FILE_NAME, grid)) is None:
+            break
+        reason = reason or objection
+    return folder, reason
+
+
+def _objection(path: Path, grid: Grid) -> str | None:
+    if not path.is_file():
+        return None
+    with reading(path) as database:
+        if not holds_study(database, path):
+            return None
+        if changed := what_changed(database, grid):
+            return changed
+        query = f"SELECT digest FROM scenarios WHERE {_WITH_RESULTS}"
+        stored = {digest for (digest,) in database.execute(query)}
+    if stored and stored.isdisjoint(job.digest for job in grid.jobs):
+        return "no cell in common"
+    return None
+
+
+def _files_read(database: sqlite3.Connection, grid: Grid) -> list[tuple[str, str]]:
+    """By code rather than by cell: a function that keeps what it read opens it in one run only."""
+    if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'files'").fetchone():
+        return []
+    codes = {_key(job.code) for job in grid.jobs}
+    files = {
+        (path, digest)
+        for scenario, code in database.execute("SELECT id, code FROM scenarios").fetchall()
+        if _key(json.loads(code)) in codes
+        for path, digest in database.execute(
+            "SELECT path, digest FROM files WHERE scenario = ?", [scenario]
+        )
+    }
+    outputs = {path for path, digest in files if digest == REWRITTEN}
+    return sorted(file for file in files if file[0] not in outputs)
+
+
+def _key(values: dict[str, Any]) -> str:
+    return json.dumps(values, sort_keys=True)
+
+
+def _describe(resolved: dict[str, Any], code: dict[str, str], job: Job) -> str:
+    changes = list(_differences(resolved, json.loads(json.dumps(job.cell.scenario)), ""))
+    # Parts are listed from the inside out, so the first that differs is the cause of the rest.
+    parts = [name for name, digest in job.code.items() if code.get(name, digest) != digest]
+    if parts:
+        changes.insert(0, f"a change in {parts[0]}")
+    elif code != job.code and not changes:
+        changes.append("a change in your functions")
+    more = f"; and {len(changes) - _MOST_CHANGES} more" if len(changes) > _MOST_CHANGES else ""
+    return "; ".join(changes[:_MOST_CHANGES]) + more
+
+
+def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        # Under a new name the other keys differ as a matter of course.
+        renamed = old.get("name") != new.get("name")
+        for name in ["name"] if renamed else old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif json.dumps(old) != json.dumps(new):
+        before, after = ("unset" if value is None else json.dumps(value) for value in (old, new))
+        if max(len(before), len(after)) > 30 or "hash" in key or "sha" in key.rpartition(".")[2]:
+            yield f"a change in {key}"
+        else:
+            yield f"{key} was {before}, now {after}"

@@ -1,0 +1,1 @@
+"""Naming the user's code, and shipping it to workers."""

@@ -1,0 +1,111 @@
+"""Tell the user's own modules from installed ones, and find those that a function imports."""
+
+import ast
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from functools import cache
+from importlib.machinery import PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+
+class Source(NamedTuple):
+    """A module's file as it was read. A package without an __init__.py has no text."""
+
+    path: str
+    text: bytes | None
+
+
+@cache
+def is_users_file(filename: str) -> bool:
+    """False for the standard library, installed packages and simopt itself."""
+    if filename.startswith("<"):
+        return not filename.startswith("<frozen")
+    path = Path(filename).resolve()
+    if "site-packages" in path.parts or "dist-packages" in path.parts:
+        return False
+    return not any(path.is_relative_to(root) for root in _library_roots())
+
+
+def is_users_module(module: ModuleType | None) -> bool:
+    """A module that nobody can import, such as a notebook or a loaded file, is the user's too."""
+    if module is None or module.__name__ == "__main__":
+        return True
+    if filename := vars(module).get("__file__"):
+        return is_users_file(filename)
+    if folders := list(vars(module).get("__path__", ())):
+        return is_users_file(folders[0])
+    package = module.__name__.partition(".")[0]
+    if package in sys.stdlib_module_names:
+        return False
+    return package == module.__name__ or is_users_module(sys.modules.get(package))
+
+
+def imported_sources(
+    names: list[str], level: int, importer: str, package: str
+) -> dict[str, Source]:
+    """The user's modules that importing `names` would run, in the file `importer` of `package`.
+
+    They are read from disk, so the answer is the same before and after the import.
+    """
+    found: dict[str, Source] = {}
+    queue = list(_modules(names, level, Path(importer), package))
+    while queue:
+        name, path = queue.pop(0)
+        if name in found or not is_users_file(str(path)):
+            continue
+        found[name] = Source(str(path), text := None if path.is_dir() else path.read_bytes())
+        home = name if path.stem == "__init__" else name.rpartition(".")[0]
+        for node in ast.walk(_parsed(text or b"") or ast.Pass()):
+            if isinstance(node, ast.Import):
+                queue += _modules([alias.name for alias in node.names], 0, path, home)
+            elif isinstance(node, ast.ImportFrom):
+                members = [f"{node.module or ''}.{alias.name}" for alias in node.names]
+                queue += _modules(members, node.level, path, home)
+    return found
+
+
+def without_comments(text: bytes) -> bytes:
+    return ast.dump(tree).encode() if (tree := _parsed(text)) else text
+
+
+def _parsed(text: bytes) -> ast.Module | None:
+    try:
+        return ast.parse(text)
+    except (SyntaxError, ValueError):
+        return None
+
+
+def _modules(
+    names: list[str], level: int, importer: Path, package: str
+) -> Iterator[tuple[str, Path]]:
+    """The full name, and the file or bare folder, of each module along each dotted name."""
+    packages = package.split(".") if package else []
+    parents = importer.absolute().parents
+    root = str(parents[min(len(packages), len(parents) - 1)])
+    for name in names:
+        folders = [root] if level else [*sys.path, root]
+        parts = packages[: len(packages) + 1 - level] if level else []
+        parts += filter(None, name.split("."))
+        for depth, part in enumerate(parts, start=1):
+            if (spec := PathFinder.find_spec(part, folders)) is None:
+                break
+            if spec.origin is None:
+                folders = [str(Path(f, part)) for f in folders if Path(f, part).is_dir()]
+            else:
+                folders = list(spec.submodule_search_locations or ())
+            for place in [spec.origin] if spec.origin else folders[:1]:
+                if Path(place).exists():
+                    yield ".".join(parts[:depth]), Path(place).absolute()
+
+
+@cache
+def _library_roots() -> list[Path]:
+    roots = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    roots += [*site.getsitepackages(), str(Path(sys.base_prefix, "DLLs"))]
+    # On Windows the prefix itself counts as a site folder, and may be the user's project.
+    kept = [Path(root).resolve() for root in roots if root != sys.prefix]
+    return [*kept, Path(__file__).resolve().parents[2]]

@@ -1,0 +1,127 @@
+"""Edge lists and long tables: one link a row."""
+
+import re
+import unicodedata
+
+from simopt.inputs import TextTable
+from simopt.inputs.delimiters import SPACES
+from simopt.inputs.notation import MISSING, is_number, quoted, split_quantity
+from simopt.inputs.tables import is_header, usual_width
+from simopt.topologies.files.formats.pairs import list_pairs, set_direction
+from simopt.topologies.files.formats.square import has_fractions
+from simopt.topologies.files.listing import Listing
+from simopt.topologies.files.titles import words_of
+
+_SOURCE = {"source", "src", "from", "origin", "sender", "start", "fromnode", "sourceid"}
+_TARGET = {"target", "dst", "dest", "destination", "to", "receiver", "end", "tgt", "tonode"}
+_MOST_UNTITLED_COLUMNS = 5
+
+
+def named_ends(titles: list[str], rows: list[list[str]]) -> tuple[int, int] | None:
+    """The columns of a link's two ends, if `titles` is a header that names them."""
+    words = [words_of(title) for title in titles]
+    by_length = sorted(range(len(words)), key=lambda column: len(words[column]))
+    source = next((c for c in by_length if _SOURCE.intersection(words[c])), None)
+    target = next((c for c in by_length if _TARGET.intersection(words[c]) and c != source), None)
+    stem = None
+    if source is None or target is None:
+        # "node1, node2" or "Site A, Site B", unless the nodes themselves are named that way.
+        pair = re.fullmatch(r"(\D{2,40})[1a],\1[2b]|()u,v", ",".join(titles[:2]).lower()[:100])
+        if pair is None:
+            return None
+        source, target, stem = 0, 1, pair[1]
+    names = {
+        cell for row in rows for cell in (*row[source : source + 1], *row[target : target + 1])
+    }
+    if titles[source] in names or titles[target] in names:
+        return None
+    if stem and (not names or any(name.lower().startswith(stem) for name in names)):
+        return (source, target) if is_header(titles[2:], [r[2:] for r in rows[:20]]) else None
+    return source, target
+
+
+def list_links(table: TextTable, listing: Listing) -> None:
+    """List each row's link. Its ends are the columns named so, or else the first two."""
+    rows, lines, titles = table.rows, table.lines, None
+    ends = named_ends(rows[0], rows[1:])
+    if ends or _has_other_header(rows):
+        titles, rows, lines = rows[0], rows[1:], lines[1:]
+        listing.remarks += "\n" + " ".join(titles)
+    elif (commented := table.commented_header()) and (ends := named_ends(commented, rows)):
+        titles = commented
+    if not rows or (titles is None and _is_lone_header(rows)):
+        raise listing.error(0, "has a header but no links")
+    if titles and not ends and (_SOURCE | _TARGET).intersection(map(str.lower, titles)):
+        raise listing.error(table.lines[0], 'the header needs both a "source" and a "target"')
+    source, target = ends or (0, 1)
+    has_header = titles is not None
+    if titles is None:
+        _check_untitled(table, listing)
+        titles = [f"column {column + 1}" for column in range(max(map(len, rows)))]
+        listing.unnamed = "column 3" if len(titles) > 2 else None
+    elif len(titles) == 3 and titles[3 - source - target].lower() != "weight":
+        listing.unnamed = titles[3 - source - target]
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) <= max(source, target) or not row[source] or not row[target]:
+            raise listing.error(line, "a link needs two nodes")
+        if len(row) > len(titles) and any(row[len(titles) :]):
+            raise listing.error(line, f"has {len(row)} cells, under a header of {len(titles)}")
+    sources, targets = [row[source] for row in rows], [row[target] for row in rows]
+    if has_header:
+        sources, targets = _in_one_spelling(sources, targets, listing)
+    list_pairs(sources, targets, lines, listing)
+    for column, title in enumerate(titles):
+        if column not in (source, target):
+            title = title if title and title not in listing.columns else f"column {column + 1}"
+            listing.columns[title] = {i: r[column] for i, r in enumerate(rows) if column < len(r)}
+    set_direction(listing, table.comments + table.titles)
+
+
+def _has_other_header(rows: list[list[str]]) -> bool:
+    """Whether the first row has words over numbers, and names no node of the rows below."""
+    top = rows[0]
+    if any(map(is_number, top)) or not is_header(top, rows[1:21]):
+        return False
+    return not any(cell in top[:2] for row in rows[1:] for cell in row[:2])
+
+
+def _is_lone_header(rows: list[list[str]]) -> bool:
+    return len(rows) == 1 and len(rows[0]) > 2 and not any(map(split_quantity, rows[0]))
+
+
+def _in_one_spelling(
+    sources: list[str], targets: list[str], listing: Listing
+) -> tuple[list[str], list[str]]:
+    """In a spreadsheet, "OSLO" is "Oslo". Short names and codes such as "a" or "x1" stay apart."""
+    first: dict[str, str] = {}
+    respelt = {}
+    for name in dict.fromkeys(sources + targets):
+        if len(name) > 2 and name.replace(" ", "").isalpha():
+            key = unicodedata.normalize("NFKC", name).casefold()
+            if first.setdefault(key, name) != name:
+                respelt[name] = first[key]
+    listing.notes += [f"took {quoted(a)} for {quoted(b)}" for a, b in list(respelt.items())[:5]]
+    return [respelt.get(n, n) for n in sources], [respelt.get(n, n) for n in targets]
+
+
+def _check_untitled(table: TextTable, listing: Listing) -> None:
+    """Without a header, refuse the shapes that would be misread as a list of links."""
+    width = usual_width(table.rows)
+    if width > _MOST_UNTITLED_COLUMNS or (width > 2 and has_fractions(table.rows[:100])):
+        odd = (n for n, row in zip(table.lines, table.rows, strict=True) if len(row) != width)
+        if line := next(odd, 0):
+            raise listing.error(line, f"does not have {width} cells, as most rows do")
+        raise listing.error(
+            table.lines[0],
+            f"{len(table.rows):,} rows of {width:,} cells are not a square table; "
+            'as a list of links they need a header with "source" and "target"',
+        )
+    if table.delimiter != SPACES:
+        return
+    for row, line in zip(table.rows, table.lines, strict=True):
+        if len(row) > 2 and not split_quantity(row[2]) and row[2].lower() not in MISSING:
+            raise listing.error(
+                line,
+                f"expected two nodes and a number, not {quoted(' '.join(row))}; "
+                "quote names that hold spaces, or add a header",
+            )

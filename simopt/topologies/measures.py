@@ -1,0 +1,170 @@
+"""The figures that describe a graph. On a large one the costly figures are estimated or skipped."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simopt.inputs.units import SECOND
+from simopt.topologies.graph import Topology, undirected
+from simopt.topologies.physical.routing import as_matrix
+
+_SAMPLED_WEDGES = 200_000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much work a figure may take: each default is a second or two."""
+
+    links_searched: float = 3e7
+    wedges: float = 5e7
+    dense_nodes: int = 1500
+    links_multiplied: float = 3e8
+
+
+@dataclass
+class Figures:
+    """Figures by name (None where there is none), and how each inexact one was got."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    estimated: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+
+
+def measure(graph: Topology, effort: Effort | None = None) -> Figures:
+    """Describe `graph`. Times are in seconds and rates in bit/s.
+
+    Paths follow the links' directions, and count only the pairs that have one. Degree,
+    clustering and the spectral gap take every link to work both ways.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    effort = effort or Effort()
+    one_way = int(graph.one_way_links().sum())
+    both = undirected(graph.nodes, graph.senders(), graph.targets) if one_way else graph
+    matrix, degree = as_matrix(graph), np.diff(both.offsets)
+    weak, strong = (int(connected_components(matrix, connection=c)[0]) for c in ("weak", "strong"))
+    figures = Figures(
+        {
+            "nodes": graph.nodes,
+            "links": both.targets.size // 2,
+            "directed": one_way > 0,
+            "directed_links": graph.targets.size,
+            "one_way_links": one_way,
+            "components": weak,
+            "strong_components": strong,
+            "degree_min": int(degree.min()),
+            "degree_mean": float(degree.mean()),
+            "degree_max": int(degree.max()),
+        }
+    )
+    _add_hops(graph, effort, figures)
+    _add_clustering(both, effort, figures)
+    _add_spectral_gap(both, effort, figures)
+    _add_latency_and_bandwidth(graph, effort, figures)
+    return figures
+
+
+def _add_hops(graph: Topology, effort: Effort, figures: Figures) -> None:
+    longest, mean, starts = _path_lengths(graph, None, effort)
+    figures.values |= {"diameter": int(longest), "mean_hops": mean}
+    if starts < graph.nodes:
+        figures.estimated["diameter"] = f"a lower bound, from {starts:,} starting nodes"
+        figures.estimated["mean_hops"] = f"from {starts:,} starting nodes"
+
+
+def _path_lengths(
+    graph: Topology, weights: np.ndarray | None, effort: Effort
+) -> tuple[float, float | None, int]:
+    """The longest and the mean shortest path, and from how many nodes paths were followed."""
+    from scipy.sparse.csgraph import dijkstra
+
+    if weights is None and graph.targets.size == graph.nodes * (graph.nodes - 1) > 0:
+        return 1, 1.0, graph.nodes
+    matrix = as_matrix(graph, weights)
+    affordable = effort.links_searched / (graph.targets.size + 4 * graph.nodes)
+    count = int(np.clip(affordable, 1, graph.nodes))
+    starts = np.random.default_rng(0).choice(graph.nodes, count, replace=False)
+    lengths = dijkstra(matrix, indices=starts)
+    reached = np.isfinite(lengths)
+    lengths[~reached] = 0
+    longest, pairs = lengths.max(), reached.sum() - count
+    if count < graph.nodes:
+        # The farthest node found is usually one end of a longest path.
+        back = dijkstra(matrix.T.tocsr(), indices=lengths.argmax() % graph.nodes)
+        longest = max(longest, back[np.isfinite(back)].max())
+    return float(longest), float(lengths.sum() / pairs) if pairs else None, count
+
+
+def _add_clustering(graph: Topology, effort: Effort, figures: Figures) -> None:
+    """The mean over nodes of the share of their neighbours' pairs that are linked."""
+    degree = np.diff(graph.offsets)
+    wedges = degree * (degree - 1.0)
+    if wedges.sum() <= effort.wedges:
+        matrix = as_matrix(graph)
+        blocks = (matrix[first : first + 50_000] for first in range(0, graph.nodes, 50_000))
+        closed = np.concatenate([(rows @ matrix).multiply(rows).sum(axis=1) for rows in blocks])
+        figures.values["clustering"] = float(np.mean(closed / np.maximum(wedges, 1)))
+        return
+    rng = np.random.default_rng(0)
+    centres = rng.choice(np.flatnonzero(wedges), _SAMPLED_WEDGES)
+    first = rng.integers(degree[centres])
+    second = (first + rng.integers(1, degree[centres])) % degree[centres]
+    one, other = (graph.targets[graph.offsets[centres] + rank] for rank in (first, second))
+    keys = graph.senders().astype(np.int64) * graph.nodes + graph.targets
+    wanted = one.astype(np.int64) * graph.nodes + other
+    linked = np.take(keys, np.searchsorted(keys, wanted), mode="clip") == wanted
+    figures.values["clustering"] = float(linked.mean() * np.mean(wedges > 0))
+    figures.estimated["clustering"] = f"from {_SAMPLED_WEDGES:,} pairs of neighbours"
+
+
+def _add_spectral_gap(graph: Topology, effort: Effort, figures: Figures) -> None:
+    """One minus the second largest absolute eigenvalue of the Metropolis weight matrix."""
+    from scipy.sparse import diags_array
+
+    nodes, degree = graph.nodes, np.diff(graph.offsets)
+    if figures.values["components"] > 1 or degree.min() == nodes - 1:
+        figures.values["spectral_gap"] = float(degree.min() == nodes - 1)
+        return
+    weights = as_matrix(graph, 1 / (1 + np.maximum(degree[graph.senders()], degree[graph.targets])))
+    weights = weights + diags_array(1 - weights.sum(axis=1))
+    if nodes <= effort.dense_nodes:
+        second = np.abs(np.linalg.eigvalsh(weights.toarray() - 1 / nodes)).max()
+        figures.values["spectral_gap"] = float(1 - second)
+        return
+    figures.values["spectral_gap"] = gap = _iterated_gap(weights, effort)
+    if gap is None:
+        figures.skipped["spectral_gap"] = "it takes too long to compute on this graph"
+    else:
+        figures.estimated["spectral_gap"] = "by Lanczos iteration, to within 1e-5"
+
+
+def _iterated_gap(weights: Any, effort: Effort) -> float | None:
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+    nodes, basis = weights.shape[0], 20
+    restarts = int(effort.links_multiplied / (basis * (weights.nnz + basis * nodes / 4)))
+    if restarts < 3:
+        return None
+    deflated = LinearOperator(weights.shape, lambda x: weights @ x - x.mean(), dtype=float)
+    start = np.random.default_rng(0).normal(size=nodes)
+    try:
+        value = eigsh(deflated, 1, v0=start, ncv=basis, maxiter=restarts, tol=1e-5)[0][0]
+    except ArpackError:
+        return None
+    return float(1 - abs(value)) if 1 - abs(value) > 1e-4 else None
+
+
+def _add_latency_and_bandwidth(graph: Topology, effort: Effort, figures: Figures) -> None:
+    latency = np.empty(0) if graph.latency is None else graph.latency[graph.latency >= 0] / SECOND
+    rate = np.empty(0) if graph.bandwidth is None else graph.bandwidth[graph.bandwidth > 0]
+    for name, known in (("latency", latency), ("bandwidth", rate)):
+        for figure, reduce in (("min", np.min), ("median", np.median), ("max", np.max)):
+            figures.values[f"{name}_{figure}"] = float(reduce(known)) if known.size else None
+    figures.values["latency_diameter"] = None
+    if latency.size == graph.targets.size > 0:
+        figures.values["latency_diameter"], _, starts = _path_lengths(graph, latency, effort)
+        if starts < graph.nodes:
+            figures.estimated["latency_diameter"] = f"a lower bound, from {starts:,} starting nodes"
+    elif latency.size:
+        figures.skipped["latency_diameter"] = "some links have no latency of their own"

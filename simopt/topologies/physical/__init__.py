@@ -1,0 +1,1 @@
+"""Placement on a physical network, and routes through it."""
