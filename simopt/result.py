@@ -94,6 +94,7 @@ class Result:
     x: np.ndarray = field(repr=False)
     notes: tuple[str, ...] = ()
     waiting: dict[int, tuple[int, ...]] = field(default_factory=dict, repr=False)
+    timeouts: int = 0
     _samples: np.ndarray = field(kw_only=True, repr=False)
     _load: LinkLoad | None = field(default=None, kw_only=True, repr=False)
 

@@ -6,11 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, Field
 
 from simopt.compiled import Entry, Floats, Floats2, copy, inlined
-from simopt.engine.interface import Kernel, Node, payload, use
-from simopt.engine.kernels.cohort import SCHEDULES
-from simopt.engine.model.settings import Stop
-from simopt.engine.model.world import World
-from simopt.engine.run.clock import NEVER
+from simopt.engine.interface import NEVER, SCHEDULES, Kernel, Node, Setup, Stop, payload, use
 from simopt.errors import InputError
 from simopt.inputs.units import parse_duration
 from simopt.problems import Problem
@@ -99,5 +95,5 @@ class Method(Table):
         """The entries that a run will need compiled."""
 
     @abstractmethod
-    def build(self, world: World) -> Kernel:
+    def build(self, setup: Setup) -> Kernel:
         """The state of all nodes for one run. The kernel touches only its own node's part."""

@@ -1,1 +1,1 @@
-"""Processes, mailboxes, links, faults and the recorder. Nothing here knows any method."""
+"""Running a world: the clock, the network and the observer. Nothing here knows any method."""

@@ -1,11 +1,20 @@
-"""All that a built-in method's kernel can see: its own node, and what was delivered to it."""
+"""The kernel interface: all that a built-in method sees of the engine.
+
+A kernel learns what has arrived and says what to send. When either happens, how long its step
+takes and what becomes of a message are the engine's business, and may be settled at any later time.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
-from simopt.compiled import Entry, Floats, Floats2, Layout, Struct, Words, copy, inlined
+from simopt.compiled import Entry, Floats, Floats2, Ints, Layout, Struct, Words, copy, inlined
+from simopt.engine.model.settings import DEFAULT_ROUNDS as DEFAULT_ROUNDS
+from simopt.engine.model.settings import NEVER as NEVER
+from simopt.engine.model.settings import SCHEDULES as SCHEDULES
+from simopt.engine.model.settings import Stop as Stop
+from simopt.engine.model.world import Setup as Setup
 from simopt.problems.objective import Objective
 
 LETTER = np.dtype(
@@ -20,7 +29,8 @@ class Node(Struct):
     `starting` is set in step 0, and in the first step after a restart afresh: the kernel must then
     set up all of this node's state, and send. There is no mail in such a step. `round` counts steps
     from 0, `degree` the node's out-links, and `letters[k]`, for k below `mail`, has a `sender` and
-    says whether it is `fresh`, that is, new in this step. `outbox` is for the next message.
+    says whether it is `fresh`, that is, new in this step. `outbox` is for a message to all
+    neighbours, and `outboxes[k]` for one to the k-th alone, counted in the order of their ids.
     """
 
     objective: Objective
@@ -33,6 +43,8 @@ class Node(Struct):
     letters: Letters = Struct.UNSET
     payloads: Floats2 = Struct.UNSET
     outbox: Floats = Struct.UNSET
+    outboxes: Floats2 = Struct.UNSET
+    sizes: Ints = Struct.UNSET
     sending: bool = False
     value: float = 0.0
     held: float = 0.0
@@ -46,6 +58,7 @@ class Kernel:
     `step` is an entry `(node, state)`. A message holds `width` numbers, and takes `size` bytes
     (by default 8 a number). A method that `remembers` is shown, in the order of their ids, the
     newest message of every neighbour it has heard from; any other is shown each message once.
+    One that is `addressed` uses `send_to` in place of `send`, and `size` is then its usual one.
     """
 
     step: Entry
@@ -53,6 +66,7 @@ class Kernel:
     width: int
     remembers: bool = False
     size: int | None = None
+    addressed: bool = False
 
 
 @inlined
@@ -71,6 +85,12 @@ def use(node: Node, k: int) -> None:
 def send(node: Node) -> None:
     """Send `outbox`, which the kernel must fill whole, when this step finishes."""
     node.sending = True
+
+
+@inlined
+def send_to(node: Node, k: int, size: int) -> None:
+    """Send `outboxes[k]` as `size` bytes, if the topology uses that link in this step."""
+    node.sizes[k] = size
 
 
 @inlined

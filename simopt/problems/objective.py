@@ -35,6 +35,7 @@ class Objective(Struct):
     owner: int = WHOLE
     evaluations: int = 0
     invalid: int = 0
+    unobservable: int = 0
     failed: bool = False
 
 
@@ -74,10 +75,11 @@ def evaluate_point(objective: Objective, x: Floats) -> float:
 
 @jitted
 def observe_point(objective: Objective, x: Floats) -> float:
-    """The whole objective at one point, for the observer: no evaluation is counted."""
-    evaluations = objective.evaluations
+    """The whole objective at one point, for the observer: it counts for no method."""
+    evaluations, invalid = objective.evaluations, objective.invalid
     value = evaluate_point(objective, x)
-    objective.evaluations = evaluations
+    objective.unobservable += objective.invalid - invalid
+    objective.evaluations, objective.invalid = evaluations, invalid
     return value
 
 

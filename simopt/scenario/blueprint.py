@@ -10,13 +10,13 @@ from simopt import limits
 from simopt.algorithms import METHODS, Method, method_class
 from simopt.compiled import announcing_compiles
 from simopt.compiled.streams import Streams
-from simopt.engine.generators.processes import ScriptProcesses
-from simopt.engine.kernels.processes import KernelProcesses
-from simopt.engine.model.fault_settings import Fault, LinkDown, parse_faults
+from simopt.engine.generators.driver import GeneratorDriver
+from simopt.engine.generators.node import driver_of
+from simopt.engine.kernels.driver import KernelDriver
+from simopt.engine.model.fault_settings import Fault, LinkDown, parse_faults, refuse_frantic_churn
 from simopt.engine.model.settings import Compute, Engine, Network, Stop
-from simopt.engine.model.world import Processes, World
-from simopt.engine.network.links import typical_latency
-from simopt.engine.network.post import conclude
+from simopt.engine.model.world import World
+from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import absent_link
 from simopt.engine.run.simulation import run_to_stop
 from simopt.errors import InputError, unknown
@@ -76,11 +76,11 @@ class Blueprint:
 
     def compile(self, on_compile: Callable[[], None] | None) -> None:
         if isinstance(self.method, UserMethod):
-            kernels = ScriptProcesses.kernels(bool(self.faults))
+            kernels = GeneratorDriver.entries(bool(self.faults))
         else:
-            kernels = self.method.kernels() + KernelProcesses.kernels(bool(self.faults))
+            kernels = self.method.kernels() + KernelDriver.entries(bool(self.faults))
         with announcing_compiles(on_compile):
-            for kernel in (*self.problem.kernels(), *kernels, conclude):
+            for kernel in (*self.problem.kernels(), *kernels):
                 kernel.address  # noqa: B018
 
     def simulate(self, repeat: int, timeline: Path | None) -> Result:
@@ -101,13 +101,13 @@ class Blueprint:
             streams=streams,
             timeline=timeline,
         )
-        return run_to_stop(self._processes(world), notes, began)
+        return run_to_stop(self._driver(world), notes, began)
 
-    def _processes(self, world: World) -> Processes:
+    def _driver(self, world: World) -> Driver:
         method = self.method
         if isinstance(method, UserMethod):
-            return ScriptProcesses(world, method.function, method.parameters)
-        return KernelProcesses(
+            return driver_of(world, method.function, method.parameters)
+        return KernelDriver(
             world, method.build(world), method.schedule, method.timeout, self.per_node
         )
 
@@ -126,7 +126,7 @@ def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
         default=method.default_topology if isinstance(method, Method) else DEFAULT_TOPOLOGY,
         folder=folder,
         rounds=stop.round_limit,
-        latency=typical_latency(network.latency),
+        latency=network.latency.typical,
         bandwidth=network.bandwidth,
     )
     compute = validate(Compute, tables.get("compute", {}), "compute")
@@ -190,3 +190,16 @@ def _check_together(blueprint: Blueprint) -> None:
         topology = plan.build(Streams(blueprint.seed, 0).generator("topology"))
         if absent := absent_link(blueprint.faults, topology):
             raise InputError(absent)
+    if blueprint.faults:
+        refuse_frantic_churn(blueprint.faults, plan.nodes, *_rough_times(blueprint, members))
+
+
+def _rough_times(blueprint: Blueprint, members: int) -> tuple[float, float]:
+    """Nanoseconds of a step and of the whole run, if a step evaluates each member once."""
+    compute, stop, nodes = blueprint.compute, blueprint.stop, blueprint.plan.nodes
+    step = (compute.overhead + members / nodes * compute.evaluation) * compute.factors(nodes).max()
+    if isinstance(blueprint.method, Method) and blueprint.method.schedule == "sync":
+        step += blueprint.network.latency.typical
+    rounds = [stop.round_limit, stop.evaluations and stop.evaluations / members]
+    lengths = [stop.time, *((count + 1) * step for count in rounds if count is not None)]
+    return step, min(length for length in lengths if length is not None)

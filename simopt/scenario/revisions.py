@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simopt.engine.run.clock import NEVER
+from simopt.engine.model.settings import NEVER
 from simopt.inputs.units import SECOND
 
 REVISION = 2
@@ -36,7 +36,7 @@ def _of_revision_2(scenario: Mapping[str, Any], run: Mapping[str, Any]) -> Itera
     all_dead = len(faults) > 1 and len(dead) >= scenario["topology"].get("nodes", 1)
     if all_dead or (faults and sync and method["timeout"] == NEVER):
         yield "faults after a run has come to rest"
-    from_file = {"file", "graph", "physical"} & set(scenario["topology"])
+    from_file = {"file", "graph", "network"} & set(scenario["topology"])
     if begun and (from_file or {"bandwidth", "uplink"} & set(network)):
         yield "messages that are queued when a fault strikes"
     if run["dropped"] and "uplink" in network:

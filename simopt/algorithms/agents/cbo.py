@@ -16,8 +16,7 @@ from pydantic import Field
 from simopt.algorithms.method import Method, Schedule, period_of, send_rule, sends_now
 from simopt.compiled import Entry, Floats, Floats2, Struct, copy, entry, inlined, jitted, matrix_in
 from simopt.compiled.vecmath import clip
-from simopt.engine.interface import Kernel, Node, answer, payload, send, use
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, answer, payload, send, use
 from simopt.problems import Instance
 from simopt.problems.objective import evaluate, evaluate_point
 from simopt.settings import Number, Positive, one_of
@@ -53,21 +52,21 @@ class Cbo(Method):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        problem, dim, own_mask = world.problem, world.problem.dim, self.mask == "own"
+    def build(self, setup: Setup) -> Kernel:
+        problem, dim, own_mask = setup.problem, setup.problem.dim, self.mask == "own"
         if own_mask:
-            width, columns = dim, np.bincount(world.topology.targets, minlength=1).max()
+            width, columns = dim, np.bincount(setup.topology.targets, minlength=1).max()
         else:
             width, columns = 2 * dim, dim + 1
         agents = Agents(
             mu=self.mu,
             own_mask=own_mask,
             by_ratio=self.weight == "ratio",
-            offset=self._offset_of_minimised(world.instance),
+            offset=self._offset_of_minimised(setup.instance),
             period=period_of(self.send),
-            start=problem.starting_points(world.streams, world.nodes),
-            opinions=np.zeros((world.nodes, width)),
-            values=np.zeros(world.nodes),
+            start=problem.starting_points(setup.streams, setup.nodes),
+            opinions=np.zeros((setup.nodes, width)),
+            values=np.zeros(setup.nodes),
             probes=np.repeat(np.clip(self.dummy, problem.low, problem.high), columns),
             scores=np.zeros(columns),
         )

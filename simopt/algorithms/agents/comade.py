@@ -31,9 +31,7 @@ from simopt.compiled import (
     jitted,
 )
 from simopt.compiled.streams import integer_below, uniform
-from simopt.engine.interface import Kernel, Node, answer, payload, send_point, use
-from simopt.engine.model.settings import Stop
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, payload, send_point, use
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.problems.objective import evaluate_point
@@ -89,8 +87,8 @@ class Comade(Method):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        nodes, dim, topology = world.nodes, world.problem.dim, world.topology
+    def build(self, setup: Setup) -> Kernel:
+        nodes, dim, topology = setup.nodes, setup.problem.dim, setup.topology
         base = topology.base if isinstance(topology, Reach) else topology
         inward = directed(nodes, base.targets, base.senders())
         segments = _segments(dim)
@@ -101,7 +99,7 @@ class Comade(Method):
             crossover=self.crossover,
             offsets=inward.offsets,
             neighbours=inward.targets,
-            start=world.problem.starting_points(world.streams, nodes),
+            start=setup.problem.starting_points(setup.streams, nodes),
             x=np.zeros((nodes, dim)),
             values=np.zeros(nodes),
             stuck=np.zeros(nodes, np.bool_),

@@ -22,9 +22,17 @@ from simopt.algorithms.method import Method, Schedule, adopt_best
 from simopt.compiled import Entry, Floats, Floats2, Struct, Words, copy, entry, inlined, jitted
 from simopt.compiled.streams import integer_below, normal, uniform
 from simopt.compiled.vecmath import clip
-from simopt.engine.interface import Kernel, Node, also_holds, answer, payload, send_point, use
-from simopt.engine.model.settings import DEFAULT_ROUNDS
-from simopt.engine.model.world import World
+from simopt.engine.interface import (
+    DEFAULT_ROUNDS,
+    Kernel,
+    Node,
+    Setup,
+    also_holds,
+    answer,
+    payload,
+    send_point,
+    use,
+)
 from simopt.errors import InputError
 from simopt.problems.objective import evaluate_point
 from simopt.settings import (
@@ -139,8 +147,8 @@ class Masta(Method):
     def kernels(self) -> tuple[Entry, ...]:
         return (step, draw_for_pool) if self._pooled() else (step,)
 
-    def build(self, world: World) -> Kernel:
-        nodes, dim, convex = world.nodes, world.problem.dim, self.communication == "convex"
+    def build(self, setup: Setup) -> Kernel:
+        nodes, dim, convex = setup.nodes, setup.problem.dim, self.communication == "convex"
         first_rate, last_rate = self._given_rates()
         agents = Agents(
             form=FORMS.index(self.communication),
@@ -152,23 +160,23 @@ class Masta(Method):
             distribution=RANDOM_RATES.index(self.rate) if self.rate in RANDOM_RATES else _GIVEN,
             first_rate=first_rate,
             last_rate=last_rate,
-            horizon=self.horizon or world.stop.round_limit or DEFAULT_ROUNDS,
+            horizon=self.horizon or setup.stop.round_limit or DEFAULT_ROUNDS,
             factors=self.factors,
             zeta=math.nan if self.zeta is None else self.zeta,
             elementwise=self.elementwise,
             symmetry=self.symmetry,
-            relay=not _all_hear_all(world.topology) if self.relay is None else self.relay,
+            relay=not _all_hear_all(setup.topology) if self.relay is None else self.relay,
             search=Search(
                 beta=self.beta,
                 gamma=self.gamma,
                 delta=self.delta,
-                rotations=new_rotations(dim, self._pooled(), world.streams),
+                rotations=new_rotations(dim, self._pooled(), setup.streams),
                 candidates=np.zeros((dim, self.se)),
                 values=np.zeros(self.se),
                 stride=np.zeros(dim),
             ),
             mirror=np.zeros(dim),
-            start=world.problem.starting_points(world.streams, nodes),
+            start=setup.problem.starting_points(setup.streams, nodes),
             x=np.zeros((nodes, dim)),
             values=np.zeros(nodes),
             best=np.zeros((nodes, dim)),

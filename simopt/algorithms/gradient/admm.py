@@ -34,9 +34,7 @@ from simopt.compiled import (
     jitted,
 )
 from simopt.compiled.vecmath import clip, distance, exp, length, log
-from simopt.engine.interface import Kernel, Node, answer, payload, send, use
-from simopt.engine.model.settings import Stop
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, payload, send_to, use
 from simopt.problems import Problem
 from simopt.problems.gradients import gradient_for
 from simopt.problems.objective import observe_point
@@ -72,23 +70,17 @@ class Admm(GradientMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        problem, topology, nodes, dim = (
-            world.problem,
-            world.topology,
-            world.nodes,
-            world.problem.dim,
-        )
+    def build(self, setup: Setup) -> Kernel:
+        problem, topology, nodes = setup.problem, setup.topology, setup.nodes
+        dim = problem.dim
         links, most = len(topology.targets), max(int(np.diff(topology.offsets).max()), 1)
-        reverse = np.argsort(topology.targets, kind="stable")
         agents = Agents(
             rho=self.rho or 0.0,
             relaxation=self.relaxation,
             local=new_local_problem(problem, self.iterations, self.tolerance),
             offsets=topology.offsets,
             neighbours=topology.targets,
-            port=reverse - topology.offsets[topology.targets],
-            start=problem.starting_points(world.streams, nodes),
+            start=problem.starting_points(setup.streams, nodes),
             x=np.zeros((nodes, dim)),
             gradient=np.zeros((nodes, dim)),
             has_gradient=np.zeros(nodes, np.bool_),
@@ -101,23 +93,17 @@ class Admm(GradientMethod):
             old_gradient=np.zeros(dim),
             old_u=np.zeros((most, dim)),
         )
-        part = _Q + dim
-        return Kernel(step, agents, width=most * part, remembers=True, size=8 * part)
+        return Kernel(step, agents, width=_Q + dim, remembers=True, addressed=True)
 
 
 class Agents(Struct):
-    """A payload has one part for each link of its sender, and a message is just that part.
-
-    Node i's links are `offsets[i]` up to `offsets[i + 1]`, and `port` says which part of that
-    neighbour's payload is for i. `link_rho` is 0 while a link is not in use.
-    """
+    """Node i's links are `offsets[i]` up to `offsets[i + 1]`. `link_rho` is 0 if unused."""
 
     rho: float
     relaxation: float
     local: LocalProblem
     offsets: Ints
     neighbours: Int32s
-    port: Ints
     start: Floats2
     x: Floats2
     gradient: Floats2
@@ -186,7 +172,7 @@ def _listen(node: Node, agents: Agents) -> bool:
             u[:] = 0.0
             agents.link_rho[link] = 0.0
             continue
-        part = payload(node, k)[agents.port[link] * (_Q + x.shape[0]) :]
+        part = payload(node, k)
         if node.letters[k].fresh and _blend(agents, u, part, x):
             use(node, k)
             news = True
@@ -247,9 +233,9 @@ def _adapt(node: Node, agents: Agents) -> None:
 def _reply(node: Node, agents: Agents) -> None:
     x, first = agents.x[node.id], agents.offsets[node.id]
     for link in range(first, agents.offsets[node.id + 1]):
-        part = node.outbox[(link - first) * (_Q + x.shape[0]) :]
+        part = node.outboxes[link - first]
         u, rho = agents.u[link], agents.link_rho[link]
         part[_PROPOSAL], part[_RHO] = agents.proposal[node.id], rho or agents.proposal[node.id]
         for d in range(x.shape[0]):
             part[_Q + d] = part[_RHO] * x[d] - u[d]
-    send(node)
+        send_to(node, link - first, 8 * part.shape[0])

@@ -8,8 +8,7 @@ from simopt.algorithms.method import Method, Schedule
 from simopt.compiled import Floats, inlined, jitted
 from simopt.compiled.streams import uniform
 from simopt.compiled.vecmath import distance, length
-from simopt.engine.interface import Node
-from simopt.engine.model.settings import Stop
+from simopt.engine.interface import Node, Stop
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.topologies import NetworkPlan

@@ -17,8 +17,7 @@ from pydantic import Field
 from simopt.algorithms.gradient.base import GradientMethod, draw_point, guess_curvature
 from simopt.compiled import Entry, Flags, Floats, Floats2, Struct, column_of, copy, entry, jitted
 from simopt.compiled.vecmath import clip, distance
-from simopt.engine.interface import Kernel, Node, answer, payload, send, use
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, answer, payload, send, use
 from simopt.problems import Problem
 from simopt.problems.gradients import Differentiator, gradient_for, new_differentiator
 from simopt.problems.objective import evaluate_for, observe_point
@@ -41,12 +40,12 @@ class Dda(GradientMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        problem, nodes, dim = world.problem, world.nodes, world.problem.dim
-        start = problem.starting_points(world.streams, nodes)
+    def build(self, setup: Setup) -> Kernel:
+        problem, nodes, dim = setup.problem, setup.nodes, setup.problem.dim
+        start = problem.starting_points(setup.streams, nodes)
         duals = Duals(
             step=self.step or 0.0,
-            fanout=world.topology.fanout,
+            fanout=setup.topology.fanout,
             how=new_differentiator(problem),
             start=start,
             centre=_centre(problem, start),

@@ -39,9 +39,7 @@ from simopt.compiled import (
 )
 from simopt.compiled.streams import integer_below, uniform
 from simopt.compiled.vecmath import clip, expm1, fma
-from simopt.engine.interface import Kernel, Node
-from simopt.engine.model.settings import DEFAULT_ROUNDS
-from simopt.engine.model.world import World
+from simopt.engine.interface import DEFAULT_ROUNDS, Kernel, Node, Setup
 from simopt.problems.objective import evaluate
 from simopt.settings import Count, NonNegative, Positive
 
@@ -68,22 +66,22 @@ class Clpso(IslandMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        problem, population = world.problem, self.population
-        shape = (world.nodes, problem.dim, population)
+    def build(self, setup: Setup) -> Kernel:
+        problem, population = setup.problem, self.population
+        shape = (setup.nodes, problem.dim, population)
         swarms = Learners(
             c=self.c,
             w_start=self.w_start,
             w_end=self.w_end,
-            horizon=self.horizon or self._steps_allowed(world),
+            horizon=self.horizon or self._steps_allowed(setup),
             refreshing_gap=self.refreshing_gap,
             vmax=self.vmax * (problem.high - problem.low),
-            islands=self.islands(world),
-            draws=member_draws(world, population),
+            islands=self.islands(setup),
+            draws=member_draws(setup, population),
             x=np.zeros(shape),
             v=np.zeros(shape),
             exemplars=np.zeros(shape, np.int64),
-            failures=np.zeros((world.nodes, population), np.int64),
+            failures=np.zeros((setup.nodes, population), np.int64),
             rivals=np.zeros(2, np.int64),
             targets=np.zeros(population),
             strayed=np.zeros(population, np.int64),
@@ -93,10 +91,10 @@ class Clpso(IslandMethod):
         )
         return self.kernel(step, swarms, problem)
 
-    def _steps_allowed(self, world: World) -> int:
-        budget = world.stop.evaluations
-        paid_for = budget and max(budget // self.members(world.nodes), 1)
-        return min(filter(None, (world.stop.round_limit, paid_for)), default=DEFAULT_ROUNDS)
+    def _steps_allowed(self, setup: Setup) -> int:
+        budget = setup.stop.evaluations
+        paid_for = budget and max(budget // self.members(setup.nodes), 1)
+        return min(filter(None, (setup.stop.round_limit, paid_for)), default=DEFAULT_ROUNDS)
 
 
 class Learners(Struct):

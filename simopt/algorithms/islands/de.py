@@ -17,8 +17,7 @@ from simopt.algorithms.islands.differential import Trials, cross, new_trials, pi
 from simopt.algorithms.islands.migration import IslandMethod, Islands, emigrate, immigrate, settle
 from simopt.compiled import Entry, Struct, entry, jitted
 from simopt.compiled.vecmath import fma
-from simopt.engine.interface import Kernel, Node
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup
 from simopt.settings import Count, NonNegative, Probability
 
 _DONORS = 3
@@ -34,10 +33,10 @@ class De(IslandMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        trials = new_trials(world, self.population, _DONORS, self.cr)
-        state = Evolution(f=self.f, islands=self.islands(world), trials=trials)
-        return self.kernel(step, state, world.problem)
+    def build(self, setup: Setup) -> Kernel:
+        trials = new_trials(setup, self.population, _DONORS, self.cr)
+        state = Evolution(f=self.f, islands=self.islands(setup), trials=trials)
+        return self.kernel(step, state, setup.problem)
 
 
 class Evolution(Struct):

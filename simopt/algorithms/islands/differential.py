@@ -7,8 +7,7 @@ from simopt.algorithms.islands.migration import Islands, pick_others
 from simopt.compiled import Flags, Floats, Floats2, Ints, Struct, Words2, copy, inlined, jitted
 from simopt.compiled.streams import integer_below
 from simopt.compiled.vecmath import clip
-from simopt.engine.interface import Node
-from simopt.engine.model.world import World
+from simopt.engine.interface import Node, Setup
 from simopt.problems.objective import evaluate
 
 
@@ -29,14 +28,14 @@ class Trials(Struct):
     won: Flags
 
 
-def new_trials(world: World, population: int, donors: int, rate: float) -> Trials:
+def new_trials(setup: Setup, population: int, donors: int, rate: float) -> Trials:
     return Trials(
-        draws=member_draws(world, population),
+        draws=member_draws(setup, population),
         donors=np.zeros((donors, population), np.uint64),
         chosen=np.zeros(donors, np.int64),
         forced=np.zeros(population, np.int64),
         rate=np.full(population, rate),
-        x=np.zeros((world.problem.dim, population)),
+        x=np.zeros((setup.problem.dim, population)),
         values=np.zeros(population),
         won=np.zeros(population, np.bool_),
     )

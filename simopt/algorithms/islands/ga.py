@@ -31,9 +31,7 @@ from simopt.algorithms.islands.variation import (
 )
 from simopt.compiled import Entry, Floats, Floats2, Struct, copy, entry, jitted, matrix_in
 from simopt.compiled.streams import integer_below, uniform
-from simopt.engine.interface import Kernel, Node
-from simopt.engine.model.settings import Stop
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, Stop
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.problems.objective import evaluate, evaluate_point
@@ -81,8 +79,8 @@ class Ga(IslandMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        dim, population = world.problem.dim, self.population
+    def build(self, setup: Setup) -> Kernel:
+        dim, population = setup.problem.dim, self.population
         state = Breeding(
             roulette=self.selection == "roulette",
             tournament_size=self.tournament_size,
@@ -92,16 +90,16 @@ class Ga(IslandMethod):
             mutation=min(1 / dim, 0.5) if self.mutation is None else self.mutation,
             crossover_eta=self.crossover_eta,
             mutation_eta=self.mutation_eta,
-            binary=world.problem.binary,
+            binary=setup.problem.binary,
             two_point=self.bit_crossover == "two-point",
-            islands=self.islands(world),
+            islands=self.islands(setup),
             wheel=np.zeros(population),
             pair=np.zeros((2, dim)),
             crossing=np.zeros((SCRATCH_ROWS, 2 * dim)),
             brood=np.zeros(dim * population),
             kept=np.zeros(population),
         )
-        return self.kernel(step, state, world.problem)
+        return self.kernel(step, state, setup.problem)
 
 
 class Breeding(Struct):

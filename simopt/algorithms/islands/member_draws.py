@@ -4,8 +4,7 @@ import numpy as np
 
 from simopt.compiled import Floats, Struct, Words2, inlined
 from simopt.compiled.streams import sfc64, two_uniforms
-from simopt.engine.interface import Node
-from simopt.engine.model.world import World
+from simopt.engine.interface import Node, Setup
 
 
 class MemberDraws(Struct):
@@ -16,9 +15,9 @@ class MemberDraws(Struct):
     second: Floats
 
 
-def member_draws(world: World, population: int) -> MemberDraws:
+def member_draws(setup: Setup, population: int) -> MemberDraws:
     return MemberDraws(
-        rng=world.streams.states("members", world.nodes * population).T.copy(),
+        rng=setup.streams.states("members", setup.nodes * population).T.copy(),
         first=np.zeros(population),
         second=np.zeros(population),
     )

@@ -12,9 +12,7 @@ from pydantic import Field
 from simopt.algorithms.method import Method, period_of, send_rule, sends_now
 from simopt.compiled import Entry, Floats, Floats2, Floats3, Ints, Struct, copy, inlined, jitted
 from simopt.compiled.streams import integer_below
-from simopt.engine.interface import Kernel, Node, answer, payload, send, use
-from simopt.engine.model.settings import Stop
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, payload, send, use
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.problems.objective import evaluate
@@ -57,9 +55,9 @@ class IslandMethod(Method):
     def members(self, nodes: int) -> int:
         return nodes * self.population
 
-    def islands(self, world: World) -> Islands:
-        nodes, dim = world.nodes, world.problem.dim
-        start = world.problem.starting_points(world.streams, self.members(nodes))
+    def islands(self, setup: Setup) -> Islands:
+        nodes, dim = setup.nodes, setup.problem.dim
+        start = setup.problem.starting_points(setup.streams, self.members(nodes))
         return Islands(
             migrants=self.migrants,
             period=period_of(self.send),

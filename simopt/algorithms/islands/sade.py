@@ -29,8 +29,7 @@ from simopt.algorithms.islands.migration import (
 )
 from simopt.compiled import Entry, Floats, Floats2, Floats3, Ints, Ints3, Struct, entry, jitted
 from simopt.compiled.streams import integer_below, normal, uniform
-from simopt.engine.interface import Kernel, Node
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup
 from simopt.settings import Count
 
 _RAND_1, _RAND_TO_BEST_2, _RAND_2, _CURRENT_TO_RAND_1 = range(4)
@@ -52,11 +51,11 @@ class Sade(IslandMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        nodes, population, period = world.nodes, self.population, self.learning_period
+    def build(self, setup: Setup) -> Kernel:
+        nodes, population, period = setup.nodes, self.population, self.learning_period
         state = Adaptation(
-            islands=self.islands(world),
-            trials=new_trials(world, population, _DONORS, 0.0),
+            islands=self.islands(setup),
+            trials=new_trials(setup, population, _DONORS, 0.0),
             generation=np.zeros(nodes, np.int64),
             weights=np.zeros((nodes, _STRATEGIES)),
             crm=np.zeros((nodes, _STRATEGIES)),
@@ -68,7 +67,7 @@ class Sade(IslandMethod):
             pull=np.zeros(population),
             pooled=np.zeros(period * population),
         )
-        return self.kernel(step, state, world.problem)
+        return self.kernel(step, state, setup.problem)
 
 
 class Adaptation(Struct):

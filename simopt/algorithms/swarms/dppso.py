@@ -19,8 +19,7 @@ from simopt.algorithms.swarms.particles import ParticleMethod, Particles, place,
 from simopt.compiled import Entry, Floats, Floats2, Struct, copy, entry, jitted
 from simopt.compiled.streams import cauchy, normal, uniform
 from simopt.compiled.vecmath import clip, log
-from simopt.engine.interface import Kernel, Node, payload, use
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, payload, use
 from simopt.settings import NonNegative, Positive, one_of
 
 _SCALES = {"logistic": math.sqrt(3) / math.pi, "gaussian": 1.0, "cauchy": 1.0}
@@ -44,17 +43,17 @@ class Dppso(ParticleMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        dim = world.problem.dim
+    def build(self, setup: Setup) -> Kernel:
+        dim = setup.problem.dim
         swarm = Swarm(
-            particles=self.new_particles(world),
+            particles=self.new_particles(setup),
             alpha=self.alpha,
             beta=self.beta,
             gamma=self.gamma,
             distribution=list(_SCALES).index(self.distribution),
             scale=self.scale or _SCALES[self.distribution],
             include_self=self.include_self,
-            previous=np.zeros((world.nodes, dim)),
+            previous=np.zeros((setup.nodes, dim)),
             central=np.zeros(dim),
             outlying=np.zeros(dim),
             draws=np.zeros(dim),

@@ -32,9 +32,7 @@ from simopt.compiled import (
 )
 from simopt.compiled.streams import sfc64, two_uniforms
 from simopt.compiled.vecmath import clip, fma
-from simopt.engine.interface import Kernel, Node, answer, send_point
-from simopt.engine.model.settings import DEFAULT_ROUNDS, Stop
-from simopt.engine.model.world import World
+from simopt.engine.interface import DEFAULT_ROUNDS, Kernel, Node, Setup, Stop, answer, send_point
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.problems.objective import evaluate
@@ -79,27 +77,27 @@ class Multiswarm(Method):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        problem, nodes, size = world.problem, world.nodes, self.particles * world.problem.dim
+    def build(self, setup: Setup) -> Kernel:
+        problem, nodes, size = setup.problem, setup.nodes, self.particles * setup.problem.dim
         each, extra = divmod(self.particles, nodes)
         swarms = Swarms(
             c1=self.c1,
             c2=self.c2,
             w_start=self.w_start,
             w_end=self.w_end,
-            horizon=self.horizon or world.stop.round_limit or DEFAULT_ROUNDS,
+            horizon=self.horizon or setup.stop.round_limit or DEFAULT_ROUNDS,
             vmax=self.vmax * (problem.high - problem.low),
             bounce=BOUNCE[self.walls],
             period=period_of(self.send),
             relay=self.relay,
             first=np.arange(nodes + 1) * each + np.minimum(np.arange(nodes + 1), extra),
-            start=problem.starting_points(world.streams, self.particles),
+            start=problem.starting_points(setup.streams, self.particles),
             x=np.zeros(size),
             v=np.zeros(size),
             pbest=np.zeros(size),
             values=np.zeros(self.particles),
             pbest_values=np.zeros(self.particles),
-            rng=world.streams.states("particles", self.particles).T.copy(),
+            rng=setup.streams.states("particles", self.particles).T.copy(),
             gbest=np.zeros((nodes, problem.dim)),
             gbest_values=np.zeros(nodes),
         )

@@ -9,8 +9,7 @@ from pydantic import Field
 from simopt.algorithms.method import Method, period_of, send_rule, sends_now
 from simopt.compiled import Floats, Floats2, Struct, copy, inlined
 from simopt.compiled.vecmath import clip, fma
-from simopt.engine.interface import Node, answer, send_point
-from simopt.engine.model.world import World
+from simopt.engine.interface import Node, Setup, answer, send_point
 from simopt.problems.objective import evaluate_point
 
 BOUNCE = {"reflect": 1.0, "clip": 0.0}
@@ -42,14 +41,14 @@ class ParticleMethod(Method):
     def numbers_held(self, nodes: int, dim: int) -> int:
         return 6 * nodes * dim
 
-    def new_particles(self, world: World) -> "Particles":
-        start = world.problem.starting_points(world.streams, world.nodes)
+    def new_particles(self, setup: Setup) -> "Particles":
+        start = setup.problem.starting_points(setup.streams, setup.nodes)
         return Particles(
             period=period_of(self.send),
             start=start,
             x=np.zeros_like(start),
             pbest=np.zeros_like(start),
-            pbest_values=np.zeros(world.nodes),
+            pbest_values=np.zeros(setup.nodes),
         )
 
 

@@ -25,8 +25,7 @@ from simopt.algorithms.swarms.particles import (
 from simopt.compiled import Entry, Floats, Floats2, Struct, Words, entry, inlined, jitted
 from simopt.compiled.streams import sfc64, two_uniforms, uniform
 from simopt.compiled.vecmath import clip
-from simopt.engine.interface import Kernel, Node, payload, use
-from simopt.engine.model.world import World
+from simopt.engine.interface import Kernel, Node, Setup, payload, use
 from simopt.problems.objective import inside
 from simopt.settings import NonNegative, Positive, Probability, one_of
 
@@ -48,10 +47,10 @@ class Pso(ParticleMethod):
     def kernels(self) -> tuple[Entry, ...]:
         return (step,)
 
-    def build(self, world: World) -> Kernel:
-        problem = world.problem
+    def build(self, setup: Setup) -> Kernel:
+        problem = setup.problem
         swarm = Swarm(
-            particles=self.new_particles(world),
+            particles=self.new_particles(setup),
             chi=self.chi,
             c1=self.c1,
             c2=self.c2,
@@ -59,7 +58,7 @@ class Pso(ParticleMethod):
             v_start=self.v_start,
             walled=self.walls in BOUNCE,
             bounce=BOUNCE.get(self.walls, 0.0),
-            v=np.zeros((world.nodes, problem.dim)),
+            v=np.zeros((setup.nodes, problem.dim)),
             bits=np.zeros(problem.dim, np.uint64),
         )
         return Kernel(step, swarm, width=1 + problem.dim, remembers=True)

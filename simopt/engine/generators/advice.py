@@ -2,12 +2,18 @@
 
 import inspect
 
+import simpy
+
 from simopt.engine.run.clock import Alarm
 from simopt.errors import RunError
 
 OUTSIDE = "The method asked for points outside the bounds. They were taken as worst, unevaluated."
 NO_PAUSE = (
     "The method called node.sleep() or node.wait() without `yield`, so it did not pause there."
+)
+ENDLESS_HELPERS = (
+    "Every node's function had returned, but its helpers went on without evaluating, so the run "
+    "was cut off. Its time and messages include theirs; set stop.time, or let them return."
 )
 _EVENTS = "node.evaluate(x), node.wait() or node.sleep(duration)"
 
@@ -32,3 +38,26 @@ def explain(error: Exception) -> None:
     """Add a note to Python's complaint about an event that was used as its value."""
     if isinstance(error, TypeError) and f"'{Alarm.__name__}'" in str(error):
         error.add_note("an event was used as a value; write `value = yield node.evaluate(x)`")
+
+
+def is_unheeded(pause: simpy.Event) -> bool:
+    """Whether nothing waits for a sleep or a wait. An alarm has one callback of the engine's."""
+    return len(pause.callbacks) == isinstance(pause, Alarm)
+
+
+def left_behind(nodes: list[int]) -> list[str]:
+    """A note on nodes that were taking steps, and waited for mail when their senders halted."""
+    others = f" and {len(nodes) - 1:,} more" * (len(nodes) > 1)
+    return [
+        f"Node {node}{others} took fewer than stop.rounds steps, and still waited for mail "
+        "when the others had taken theirs."
+        for node in nodes[:1]
+    ]
+
+
+def can_be_recreated(error: BaseException) -> bool:
+    """Whether SimPy can pass the exception on, which it does by calling its class again."""
+    try:
+        return isinstance(error, Exception) and type(error)(*error.args).args == error.args
+    except Exception:
+        return False

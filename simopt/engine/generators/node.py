@@ -1,34 +1,48 @@
 """The `node` that a user's own method is given."""
 
-from __future__ import annotations
-
+import inspect
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import simpy
 
+from simopt.engine.generators import advice
+from simopt.engine.generators.driver import GeneratorDriver, Routine, Team
 from simopt.engine.generators.payloads import Message
-from simopt.engine.run.clock import NEVER, NODE_PRIORITY, Alarm
+from simopt.engine.model.settings import NEVER
+from simopt.engine.model.world import World
 from simopt.errors import InputError
+from simopt.inputs.modules import function_name
 from simopt.inputs.units import SECOND, parse_duration, parse_size
-
-if TYPE_CHECKING:
-    from simopt.engine.generators.processes import Life, ScriptProcesses
 
 _duration = lru_cache(maxsize=256, typed=True)(parse_duration)
 _SENDS_PER_ACTION = 8
 
 
+def driver_of(
+    world: World, method: Callable[..., Any], keywords: dict[str, Any]
+) -> GeneratorDriver:
+    name = function_name(method)
+
+    def main(run: GeneratorDriver, team: Team) -> Routine:
+        generator = method(ScriptNode(run, team), **keywords)
+        if not inspect.isgenerator(generator):
+            raise advice.not_a_generator(name)
+        yield from generator
+
+    return GeneratorDriver(world, name, main)
+
+
 class ScriptNode:
     """One node, as its own process sees it. `env` is SimPy's, and counts nanoseconds."""
 
-    def __init__(self, run: ScriptProcesses, life: Life) -> None:
-        self.id, self.env = life.node, run.env
-        self._run, self._life, self._world = run, life, run.world
+    def __init__(self, run: GeneratorDriver, team: Team) -> None:
+        self.id, self.env = team.node, run.env
+        self._run, self._team, self._world = run, team, run.world
         self._first_link, end = run.world.topology.offsets[self.id : self.id + 2].tolist()
         self._targets = run.world.topology.targets[self._first_link : end].data
         self._actions_per_send = (
@@ -39,7 +53,8 @@ class ScriptNode:
     @cached_property
     def rng(self) -> np.random.Generator:
         """This node's own random stream."""
-        return self._world.streams.generator("method", self.id)
+        self._team.rng = self._team.rng or self._world.streams.generator("method", self.id)
+        return self._team.rng
 
     @property
     def neighbors(self) -> tuple[int, ...]:
@@ -71,7 +86,7 @@ class ScriptNode:
         Outside the bounds, or where the objective is not finite, it gives the worst value:
         infinity, or minus infinity when maximising.
         """
-        return self._run.evaluate(self._life, x)
+        return self._run.evaluate(self._team, x)
 
     def send(
         self, payload: Any, to: int | Iterable[int] | None = None, size: int | str | None = None
@@ -83,32 +98,31 @@ class ScriptNode:
         if size is not None and not (type(size) is int and 0 <= size <= 2**40):
             size = _checked("send(): size", parse_size, size)
         run.runaway.count(self.id, self.env.now, self._actions_per_send if links is None else 1)
-        if not (run.over or self._life.down):
-            run.mail.send(self.id, self._life.steps, payload, links, size)
+        if not (run.over or self._team.revival):
+            run.over = run.mail.send(self.id, payload, links, size)
             run.runaway.sent()
-            run.over |= bool(run.recorder.stopped)
 
     def receive(self) -> list[Message]:
         """The messages that have arrived since the last call, in order of arrival."""
         self._run.runaway.count(self.id, self.env.now)
-        return [] if self._life.down else self._run.mail.receive(self.id)
+        return [] if self._team.revival else self._run.mail.receive(self.id)
 
     def wait(self, timeout: str | None = None) -> simpy.Event:
         """An event that gives True once there is unread mail, or False after `timeout`."""
         self._run.runaway.count(self.id, self.env.now)
         limit = NEVER if timeout is None else _checked("wait(): timeout", _duration, timeout)
-        self._life.pause = event = self._run.mail.wait(self.id, limit)
+        self._team.pause = event = self._run.mail.wait(self.id, limit)
         return event
 
     def sleep(self, duration: str) -> simpy.Event:
         """An event for when a duration such as "5 ms" has passed."""
-        end = int(self.env.now) + _checked("sleep()", _duration, duration)
-        self._life.pause = event = Alarm(self.env, end, NODE_PRIORITY + self._world.nodes + self.id)
+        nanoseconds = _checked("sleep()", _duration, duration)
+        self._team.pause = event = self._run.sleep(self.id, nanoseconds)
         return event
 
     def _has_link(self, index: int) -> bool:
         expires = self._world.topology.expires
-        return expires is None or self._life.steps < expires[self._first_link + index]
+        return expires is None or self._run.steps[self.id] < expires[self._first_link + index]
 
     def _link_to(self, receiver: Any) -> int:
         targets = self._targets

@@ -1,5 +1,7 @@
 """Stopping a user's method that would never end."""
 
+from collections.abc import Callable
+
 from simopt.engine.model.world import World
 from simopt.errors import RunError
 
@@ -9,10 +11,13 @@ _UNEVALUATED_FACTOR = 5
 
 
 class Runaway:
-    """Counts sends, receives and yields since the clock last moved, and since an evaluation."""
+    """Counts sends, receives and yields since the clock last moved, and since an evaluation.
 
-    def __init__(self, method: str, world: World) -> None:
-        self._method, self._stop = method, world.stop
+    `cut_off` may end an endless run gently, and says whether it did.
+    """
+
+    def __init__(self, method: str, world: World, cut_off: Callable[[], bool]) -> None:
+        self._method, self._stop, self._cut_off = method, world.stop, cut_off
         self._limit = _ACTIONS + _ACTIONS_PER_LINK * (world.nodes + len(world.topology.targets))
         self._instant: float = 0
         self._at_instant = self._actions = self._at_evaluation = 0
@@ -38,7 +43,7 @@ class Runaway:
             )
 
     def _refuse_if_endless(self) -> None:
-        if self._stop.time is None:
+        if self._stop.time is None and not self._cut_off():
             raise RunError(
                 f"{self._method}() goes on without calling evaluate(), so stop.rounds and "
                 "stop.evaluations cannot end it; set stop.time"

@@ -1,83 +1,73 @@
-"""The compiled half of a user's method: the same links, mailboxes and recorder as built-in ones."""
+"""The compiled half of a user's method: the entries through which Python reaches the life cycle."""
 
 import math
 
-from simopt.compiled import Floats, Floats2, Ints, Ints2, Struct, column_of, entry, inlined
+from simopt.compiled import Floats, Floats2, Struct, column_of, copy, entry
 from simopt.engine.network.mail import pop_through, release, reserve_letters, rows_of, take_slot
-from simopt.engine.network.post import BY_ARRIVAL, Post, come_up, dispatch, go_down
+from simopt.engine.network.post import BY_ARRIVAL, deliver, take_turns, tray
 from simopt.engine.network.routes import choose_links
-from simopt.engine.observer.recorder import check_stop, count_step, move_to
-from simopt.engine.observer.timeline import STEP, WAIT, mark
-from simopt.engine.run.clock import NEVER
-from simopt.engine.run.pace import Pace, step_time
+from simopt.engine.observer.recorder import RUNNING, check_stop, move_to
+from simopt.engine.observer.timeline import WAIT, mark
+from simopt.engine.run import lives
+from simopt.engine.run.roster import Roster
+from simopt.engine.run.waits import book, first_mail, hear
 from simopt.problems.objective import Objective, evaluate_for, inside, observe_point
 
 TOPOLOGY_CHOOSES = -1
-NOT_WAITING = -1
+STOPPED, MOVED, IN_TRAY = 1, 2, 4
 
 
 class Script(Struct):
-    """Every node of a run of a user's method.
+    """A row of `points` is the best that a node has evaluated, or in a `local` problem its last."""
 
-    `next_arrival` is the time of a node's earliest unread message. A node that is waiting has in
-    `alarm` the time at which it would wake anyway, and any other NOT_WAITING; a send lists in
-    `roused` those whose alarm it moved. `points` and `answers` hold the best point that a node has
-    evaluated, or in a `local` problem its last, as it will stand when the step under way ends.
-    """
-
-    post: Post
-    pace: Pace
+    roster: Roster
     objective: Objective
     local: bool
-    next_arrival: Ints
-    alarm: Ints
-    roused: Ints
     point: Floats
     points: Floats2
-    answers: Floats
-    underway: Ints2
     outside: int = 0
     slot: int = 0
-    duration: int = 0
-
-
-@inlined
-def _refresh(script: Script, node: int) -> None:
-    mail = script.post.mail
-    script.next_arrival[node] = rows_of(mail, node)[0].arrival if mail.boxes[node].size else NEVER
+    end: int = 0
 
 
 @entry
-def send(script: Script, sender: int, now: int, size: int, step: int, count: int) -> int:
+def send(script: Script, sender: int, now: int, size: int, count: int) -> int:
     """Send over `count` links in `routes.chosen`, or those that the topology chooses.
 
-    The payload belongs in `script.slot`. Returns how many waiting nodes were roused.
+    The payload belongs in `script.slot`. Returns flags for what the driver must now see to.
     """
-    post = script.post
+    roster, post = script.roster, script.roster.post
     script.slot = take_slot(post.mail)
     if post.mail.failed:
         return 0
     if count == TOPOLOGY_CHOOSES:
+        step = roster.lives[sender].round
         count = choose_links(post.routes, sender, step, post.sequence[sender])
     move_to(post.recorder, now)
-    dispatch(post, sender, count, now, script.slot, size, int(BY_ARRIVAL))
+    take_turns(post, sender, count, now, size)
+    lives.send(roster, sender, int(False), count, now, script.slot, size, int(BY_ARRIVAL))
     release(post.mail, script.slot)
     check_stop(post.recorder)
-    roused = 0
-    for k in range(count):
-        node, arrival = post.routes.targets[post.routes.chosen[k]], post.arrivals[k]
-        if 0 <= arrival < script.next_arrival[node]:
-            script.next_arrival[node] = arrival
-        if 0 <= arrival < script.alarm[node]:
-            script.alarm[node], script.roused[roused] = arrival, node
-            roused += 1
-    return roused
+    flags = STOPPED * (post.recorder.stopped != RUNNING) + MOVED * (roster.agenda.moves > 0)
+    return flags + IN_TRAY * (post.mail.boxes[tray(post)].size > 0)
 
 
 @entry
-def receive(script: Script, node: int, now: int) -> int:
+def empty_tray(roster: Roster, now: int) -> None:
+    """Deliver the messages that took no time."""
+    post, box = roster.post, roster.post.mail.boxes[tray(roster.post)]
+    while box.size and not post.mail.failed:
+        box.size -= 1
+        row = rows_of(post.mail, tray(post))[box.size]
+        receiver = int(row.link)
+        deliver(post, receiver, now, row.key, row.order, row.arrival, row.slot, row.link)
+        hear(roster, receiver, now, BY_ARRIVAL, now)
+
+
+@entry
+def receive(roster: Roster, node: int, now: int) -> int:
     """List the slots of what has arrived in `mail.letters`, in order, and return how many."""
-    mail = script.post.mail
+    mail = roster.post.mail
     popped = pop_through(mail, node, now)
     count = popped.shape[0]
     reserve_letters(mail, count)
@@ -86,15 +76,34 @@ def receive(script: Script, node: int, now: int) -> int:
     for k in range(count):
         mail.letters[k].slot = popped[count - 1 - k].slot
         release(mail, mail.letters[k].slot)
-    script.post.recorder.delivered += count
-    _refresh(script, node)
+    roster.post.recorder.delivered += count
     return count
 
 
 @entry
+def wait(roster: Roster, node: int, now: int, deadline: int) -> int:
+    """Whether there is unread mail. If not, the node is to wake for it, or by `deadline`."""
+    if first_mail(roster, node) <= now:
+        return True
+    if roster.lives[node].waiting:
+        deadline = min(deadline, roster.waits[node].deadline)
+    roster.waits[node].deadline = deadline
+    book(roster, node, now)
+    return False
+
+
+@entry
+def wake(roster: Roster, node: int, now: int) -> int:
+    """End the node's wait. Returns whether there is unread mail."""
+    lives.stop_waiting(roster, node)
+    roster.agenda.moves -= 1  # It needs no timer.
+    return first_mail(roster, node) <= now
+
+
+@entry
 def begin_step(script: Script, node: int, now: int) -> float:
-    """Evaluate `script.point`, and set `script.duration`. Outside the box the value is worst."""
-    objective, x = script.objective, script.point
+    """Evaluate `script.point`, and set `script.end`. Outside the box the value is worst."""
+    objective, x, life = script.objective, script.point, script.roster.lives[node]
     invalid, value, whole = objective.invalid, math.inf, math.inf
     if inside(objective, x):
         evaluate_for(objective, node, column_of(x), objective.scratch)
@@ -103,40 +112,28 @@ def begin_step(script: Script, node: int, now: int) -> float:
             whole = observe_point(objective, x)
     else:
         script.outside += 1
-    if script.local or whole < script.answers[node] or script.answers[node] == math.inf:
-        script.answers[node] = whole
-        for d in range(x.shape[0]):
-            script.points[node, d] = x[d]
-    script.underway[node, 0], script.underway[node, 1] = now, objective.invalid > invalid
-    script.duration = step_time(script.pace, node, 1)
+    if script.local or whole < life.value or life.value == math.inf:
+        life.value = life.held = whole
+        copy(script.points[node], x)
+    script.end = lives.begin_step(script.roster, node, now, 1, objective.invalid - invalid)
     return value
 
 
 @entry
-def finish_step(script: Script, node: int, now: int, step: int) -> int:
-    """Count the evaluation under way. Returns whether that stops the run."""
-    recorder = script.post.recorder
-    move_to(recorder, now)
-    mark(script.post.timeline, STEP, node, script.underway[node, 0], now, step)
-    value = script.answers[node]
-    count_step(recorder, node, value, value, script.points[node], True)
-    recorder.evaluations += 1
-    recorder.invalid += script.underway[node, 1]
+def finish_step(script: Script, node: int, now: int) -> int:
+    """Count the evaluation under way. Returns what faults then did, or -1 at the stop."""
+    roster, recorder = script.roster, script.roster.post.recorder
+    lives.finish_step(roster, node, now, roster.lives[node].round + 1, script.points[node])
     check_stop(recorder)
-    return recorder.stopped
+    change = lives.meet_faults(roster, node, now) if recorder.stopped == RUNNING else 0
+    return change if recorder.stopped == RUNNING else -1
 
 
 @entry
-def switch(script: Script, node: int, now: int, on: bool, afresh: bool) -> None:
-    if on:
-        come_up(script.post, node, now, afresh != 0)
-        _refresh(script, node)
-        if afresh:
-            script.answers[node] = math.inf
-    else:
-        go_down(script.post, node, now)
+def leave(roster: Roster, node: int, halted: bool) -> None:
+    lives.leave(roster, node, halted != 0)
 
 
 @entry
-def mark_wait(script: Script, node: int, since: int, now: int) -> None:
-    mark(script.post.timeline, WAIT, node, since, now, 0)
+def mark_wait(roster: Roster, node: int, since: int, now: int) -> None:
+    mark(roster.post.timeline, WAIT, node, since, now, 0)

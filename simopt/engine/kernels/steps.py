@@ -1,162 +1,167 @@
-"""The step rule: wake and read, compute, then count the result and send.
+"""A built-in method's step: wake and read, compute, then count the result and send.
 
 One process per node and one for all both come through `advance`, so they give the same bits.
 """
 
-from simopt.compiled import call_address, entry, inlined, jitted
-from simopt.engine.kernels.cohort import COMPUTING, DUE, RESTING, SYNC, Cohort
+from simopt.compiled import call_address, call_python, copy, entry, inlined, jitted
+from simopt.engine.kernels.cohort import SILENT, Cohort
 from simopt.engine.kernels.inbox import close_mail, forget_mail, open_mail
-from simopt.engine.kernels.schedules import (
-    pass_turn,
-    plan_restart,
-    plan_wake,
-    rejoin,
-    rest,
-    tell_receivers,
-)
+from simopt.engine.model.settings import HEADER_BYTES, NEVER
 from simopt.engine.network.mail import EMPTY, release, take_slot
-from simopt.engine.network.post import BY_ARRIVAL, come_up, dispatch, go_down
+from simopt.engine.network.post import BY_ARRIVAL, take_turns
 from simopt.engine.network.routes import choose_links
-from simopt.engine.observer.recorder import RUNNING, check_stop, count_step, move_to
-from simopt.engine.observer.timeline import STEP, WAIT, mark
-from simopt.engine.run.agenda import FINISH, schedule, time_of
-from simopt.engine.run.clock import NEVER
-from simopt.engine.run.pace import nominal_time, step_time
+from simopt.engine.observer.recorder import RUNNING, check_stop
+from simopt.engine.observer.timeline import WAIT, mark
+from simopt.engine.run.agenda import schedule, time_of
+from simopt.engine.run.clock import FINISH, WAKE
+from simopt.engine.run.lives import (
+    CAME_UP,
+    WENT_DOWN,
+    begin_step,
+    finish_step,
+    leave,
+    meet_faults,
+    send,
+    stop_waiting,
+)
+from simopt.engine.run.pace import nominal_time
+from simopt.engine.run.waits import book, end_round_wait, patience, rebook_receivers
 
 ANY_NODE = -1
-# In coordinates evaluated: a few milliseconds, after which other threads get the GIL.
-_WORK_PER_CALL = 1 << 21
-_WORK_PER_EVENT = 64
+WORK_OF_A_WAKE = 16
 
 
 @entry
 def advance(cohort: Cohort, chosen: int, until: int) -> None:
-    """Take the next event of the `chosen` node, or with ANY_NODE all events before `until`.
-
-    The latter returns early every few milliseconds.
-    """
-    objective, agenda = cohort.node.objective, cohort.agenda
-    work_left = _WORK_PER_CALL if chosen == ANY_NODE else 1
-    while work_left > 0:
-        node = agenda.winners[1] if chosen == ANY_NODE else chosen
-        now, evaluations = time_of(agenda, node), objective.evaluations
+    """Take the next event of the `chosen` node, or with ANY_NODE all events before `until`."""
+    roster, work = cohort.roster, 0
+    while True:
+        node = roster.agenda.winners[1] if chosen == ANY_NODE else chosen
+        now = time_of(roster.agenda, node)
         if now >= until:
             return
-        if cohort.progress[node].state == COMPUTING:
+        if roster.lives[node].computing:
             _finish(cohort, node, now)
+            work += 1
         else:
             _wake(cohort, node, now)
-        if cohort.post.recorder.stopped != RUNNING or objective.failed or cohort.post.mail.failed:
+            work += WORK_OF_A_WAKE
+        failed = cohort.node.objective.failed or roster.post.mail.failed
+        if failed or roster.post.recorder.stopped != RUNNING or chosen != ANY_NODE:
             return
-        work_left -= _WORK_PER_EVENT + (objective.evaluations - evaluations) * objective.low.size
+        if work > cohort.stride:
+            work = 0
+            if not call_python(cohort.breathe):
+                return
+
+
+@entry
+def carry_on(cohort: Cohort, node: int, now: int, change: int) -> None:
+    if change == CAME_UP and not cohort.roster.lives[node].done:
+        _plan_wake(cohort, node, now)
+    _pass_turn(cohort, now)
 
 
 @inlined
 def _wake(cohort: Cohort, node: int, now: int) -> None:
-    post, progress, view = cohort.post, cohort.progress[node], cohort.node
-    mail, objective = post.mail, view.objective
-    if now > progress.since:
-        mark(post.timeline, WAIT, node, progress.since, now, 0)
-    if cohort.schedule == SYNC and cohort.barriers[node].rejoining_since != NEVER:
-        rejoin(cohort, node, now)
-    if progress.forgetting and progress.outages == 0:
+    roster, view = cohort.roster, cohort.node
+    post, life, objective = roster.post, roster.lives[node], view.objective
+    mail, first, end = post.mail, post.routes.offsets[node], post.routes.offsets[node + 1]
+    if now > life.since:
+        mark(post.timeline, WAIT, node, life.since, now, 0)
+    if life.waiting:
+        end_round_wait(roster, node, now)
+    if life.starting:
         forget_mail(cohort, node)
-        progress.started = progress.forgetting = False
-    view.mail = open_mail(cohort, node, now) if progress.started else 0
+    view.mail = 0 if life.starting else open_mail(cohort, node, now)
     slot = take_slot(mail)
     if mail.failed:
         return
 
-    view.id, view.round, view.starting, view.sending = (
-        node,
-        progress.round,
-        not progress.started,
-        False,
-    )
-    view.degree = post.routes.offsets[node + 1] - post.routes.offsets[node]
+    view.id, view.round, view.starting, view.degree = node, life.round, life.starting, end - first
     view.letters, view.payloads, view.outbox = mail.letters, mail.payloads, mail.payloads[slot]
-    view.rng, view.point = cohort.rng[node], cohort.answers[node]
+    view.rng, view.point, view.sending = cohort.rng[node], cohort.answers[node], False
+    if cohort.sizes.shape[0]:
+        view.outboxes, view.sizes = cohort.outboxes[first:end], cohort.sizes[first:end]
+        view.sizes[:] = SILENT
     evaluations, invalid = objective.evaluations, objective.invalid
     call_address(cohort.step, (view, cohort.method_state))
 
-    progress.evaluations = objective.evaluations - evaluations
-    progress.invalid = objective.invalid - invalid
-    progress.value, progress.held = view.value, view.held
-    progress.useful = close_mail(cohort, view.mail)
-    progress.slot = slot if view.sending else EMPTY
+    life.value, life.held, life.useful = view.value, view.held, close_mail(cohort, view.mail)
+    life.slot, life.starting, life.waiting = slot if view.sending else EMPTY, False, False
     if not view.sending:
         release(mail, slot)
-    progress.state, progress.since, progress.started = COMPUTING, now, True
-    schedule(cohort.agenda, node, now + step_time(cohort.pace, node, progress.evaluations), FINISH)
+    evaluations, invalid = objective.evaluations - evaluations, objective.invalid - invalid
+    schedule(roster.agenda, node, begin_step(roster, node, now, evaluations, invalid), FINISH)
 
 
 @inlined
 def _finish(cohort: Cohort, node: int, now: int) -> None:
-    post, progress, recorder = cohort.post, cohort.progress[node], cohort.post.recorder
-    step, sync = progress.round, cohort.schedule == SYNC
-    move_to(recorder, now)
-    mark(post.timeline, STEP, node, progress.since, now, step)
-    count_step(recorder, node, progress.value, progress.held, cohort.answers[node], step > 0)
-    recorder.evaluations += progress.evaluations
-    recorder.invalid += progress.invalid
-    recorder.useful += progress.useful
-
-    if sync or progress.slot != EMPTY:
-        count = choose_links(post.routes, node, step, step)
-        size = cohort.empty_size if progress.slot == EMPTY else cohort.size
-        dispatch(post, node, count, now, int(progress.slot), size, step if sync else BY_ARRIVAL)
-        release(post.mail, progress.slot)
-        if sync:
-            tell_receivers(cohort, count, step)
-            barrier = cohort.barriers[node]
-            barrier.longest_step = max(
-                barrier.longest_step, nominal_time(cohort.pace, progress.evaluations)
-            )
-    check_stop(recorder)
-
-    progress.round += 1
-    cohort.busy -= 1
-    if progress.round > cohort.round_limit:
-        post.retired[node] = True
-        cohort.halted += 1
-    if progress.outages:
-        go_down(post, node, now)
-    if progress.outages or post.retired[node]:
-        rest(cohort, node)
-    else:
-        plan_wake(cohort, node, now)
-    pass_turn(cohort, now)
+    roster, life = cohort.roster, cohort.roster.lives[node]
+    step = life.round
+    finish_step(roster, node, now, step, cohort.answers[node])
+    if roster.in_rounds or life.slot != EMPTY or cohort.sizes.shape[0]:
+        _send(cohort, node, now, step)
+    check_stop(roster.post.recorder)
+    if roster.in_rounds:
+        wait = roster.waits[node]
+        wait.longest_step = max(wait.longest_step, nominal_time(roster.pace, life.evaluations))
+        if wait.any_since != NEVER:
+            rebook_receivers(roster, node, now)
+        if wait.any_since == NEVER or not life.outages:
+            wait.deadline = min(now + patience(roster, node), NEVER)
+    if life.round > cohort.round_limit:
+        roster.post.retired[node] = True
+        stop_waiting(roster, node)
+        leave(roster, node, True)
+    if meet_faults(roster, node, now) != WENT_DOWN and not life.done:
+        _plan_wake(cohort, node, now)
+    _pass_turn(cohort, now)
 
 
-@jitted
-def _crash(cohort: Cohort, node: int, now: int) -> None:
-    """A node that is computing goes down when its step ends."""
-    progress = cohort.progress[node]
-    progress.outages += 1
-    if progress.outages == 1 and progress.state != COMPUTING:
-        go_down(cohort.post, node, now)
-        cohort.busy -= progress.state == DUE
-        if progress.state != RESTING:
-            rest(cohort, node)
+@inlined
+def _send(cohort: Cohort, node: int, now: int, step: int) -> None:
+    """One payload for all the chosen links, or one for each. In rounds, no news is sent too."""
+    roster, post, slot = cohort.roster, cohort.roster.post, int(cohort.roster.lives[node].slot)
+    count, empty_size = choose_links(post.routes, node, step, step), min(cohort.size, HEADER_BYTES)
+    addressed, key = cohort.sizes.shape[0] > 0, step if roster.in_rounds else BY_ARRIVAL
+    size = empty_size if slot == EMPTY and not addressed else cohort.size
+    take_turns(post, node, count, now, size)
+    for first in range(count if addressed else 1):
+        if addressed:
+            link, slot, size = post.routes.chosen[first], EMPTY, empty_size
+            if cohort.sizes[link] != SILENT:
+                slot = take_slot(post.mail)
+                size = cohort.size if cohort.fixed else HEADER_BYTES + cohort.sizes[link]
+            if post.mail.failed:
+                return
+            if slot != EMPTY:
+                copy(post.mail.payloads[slot], cohort.outboxes[link])
+        if slot != EMPTY or roster.in_rounds:
+            send(roster, node, first, first + 1 if addressed else count, now, slot, size, key)
+        release(post.mail, slot)
 
 
 @jitted
-def _restart(cohort: Cohort, node: int, now: int, afresh: bool) -> None:
-    progress = cohort.progress[node]
-    progress.outages -= 1
-    progress.forgetting |= afresh
-    if progress.outages == 0 and cohort.post.down_since[node] != NEVER:
-        come_up(cohort.post, node, now, progress.forgetting)
-        if not cohort.post.retired[node]:
-            cohort.running += 1
-            plan_restart(cohort, node, now)
-
-
-@entry
-def switch(cohort: Cohort, node: int, now: int, on: bool, afresh: bool) -> None:
-    """Begin or end one outage of a node. Outages may overlap."""
-    if on:
-        _restart(cohort, node, now, afresh != 0)
+def _plan_wake(cohort: Cohort, node: int, now: int) -> None:
+    """Book the next step of a node that is up and has steps left. A first step reads no mail."""
+    roster, life = cohort.roster, cohort.roster.lives[node]
+    life.since = now
+    if roster.in_rounds and not (life.starting and roster.waits[node].any_since == NEVER):
+        book(roster, node, now)
     else:
-        _crash(cohort, node, now)
-    pass_turn(cohort, now)
+        life.waiting = cohort.takes_turns
+        schedule(roster.agenda, node, NEVER if cohort.takes_turns else now, WAKE)
+
+
+@inlined
+def _pass_turn(cohort: Cohort, now: int) -> None:
+    """Under "turns", if nobody has the turn, give it to the next node that waits for it."""
+    roster, nodes = cohort.roster, cohort.roster.lives.shape[0]
+    if cohort.takes_turns and roster.agenda.keys[1] >> 1 == NEVER:
+        for ahead in range(1, nodes + 1):
+            node = (cohort.turn + ahead) % nodes
+            if roster.lives[node].waiting:
+                cohort.turn, roster.lives[node].waiting = node, False
+                schedule(roster.agenda, node, now, WAKE)
+                break

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from simopt import limits
 from simopt.engine.model.node_ids import node_id
 from simopt.errors import InputError
+from simopt.inputs.units import format_duration
 from simopt.settings import (
     Duration,
     KeyedError,
@@ -17,6 +19,7 @@ from simopt.settings import (
     validate,
 )
 
+_OUTAGES_A_STEP = 200
 _Restart = Annotated[str, one_of("resume", "afresh")]
 
 
@@ -75,6 +78,20 @@ def parse_faults(tables: object, nodes: int, labels: Sequence[str] | None) -> tu
         raise InputError("faults: must be a list of tables, written [[faults]]")
     ids = {label: node for node, label in enumerate(labels or ())} if tables else {}
     return tuple(_parse(table, f"faults[{k}]", nodes, ids) for k, table in enumerate(tables))
+
+
+def refuse_frantic_churn(faults: Sequence[Fault], nodes: int, step: float, length: float) -> None:
+    """Churn far quicker than a `step` would take all the real time of a run of this `length`."""
+    for index, fault in enumerate(faults):
+        if isinstance(fault, Churn) and step > _OUTAGES_A_STEP * (fault.up + fault.down):
+            span = min(length, fault.until or length) - fault.at
+            outages = span / (fault.up + fault.down) * len(fault.nodes or range(nodes))
+            if outages > limits.FRANTIC_OUTAGES:
+                raise InputError(
+                    f"faults[{index}]: about {outages:,.0f} outages in {format_duration(span)}, "
+                    f"{step / (fault.up + fault.down):,.0f} in each step of a node, is past the "
+                    f"limit of {limits.FRANTIC_OUTAGES:,}; lengthen up and down"
+                )
 
 
 def _parse(table: object, where: str, nodes: int, ids: Mapping[str, int]) -> Fault:

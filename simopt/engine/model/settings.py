@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from simopt.engine.model.node_ids import node_id
 from simopt.errors import InputError
 from simopt.inputs.units import parse_duration
+from simopt.limits import CLOCK_NS
 from simopt.settings import (
     Count,
     Duration,
@@ -24,6 +25,9 @@ from simopt.settings import (
     parse_number,
 )
 
+NEVER = CLOCK_NS * 2 - 1
+"""Later than any time, and still small enough to double."""
+SCHEDULES = ("async", "sync", "turns")
 HEADER_BYTES = 40
 DEFAULT_ROUNDS = 1000
 DISTRIBUTIONS = {
@@ -57,6 +61,11 @@ class Latency(Table):
         if given.get("low", 0) > given.get("high", 0):
             raise KeyedError("low: is above high")
         return self
+
+    @property
+    def typical(self) -> int:
+        """One figure for the distribution: its value, mean or median."""
+        return self.value or self.mean or self.median or ((self.low or 0) + (self.high or 0)) // 2
 
 
 class Loss(Table):

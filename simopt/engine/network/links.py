@@ -6,15 +6,17 @@ from decimal import Context, Decimal
 import numpy as np
 
 from simopt.compiled import Floats, Int32s, Ints, Struct, Words2, inlined, jitted
-from simopt.compiled.streams import Streams, exponential, normal, uniform
+from simopt.compiled.streams import exponential, normal, uniform
 from simopt.compiled.vecmath import exp
-from simopt.engine.model.settings import DISTRIBUTIONS, Latency, Network
-from simopt.inputs.units import SECOND
+from simopt.engine.model.fault_settings import LinkDown, Partition
+from simopt.engine.model.settings import DISTRIBUTIONS, Latency
+from simopt.engine.model.world import World
+from simopt.inputs.units import SECOND, format_duration
 from simopt.limits import CLOCK_NS
-from simopt.topologies import Topology
 
 LOST, DROPPED = -1, -2
 DEFAULT_QUEUE = 100_000
+_NOTABLE_SHARE = 0.2
 _CONSTANT, _UNIFORM, _EXPONENTIAL, _LOGNORMAL = range(4)
 _UNUSED, _GOOD, _BAD = range(3)
 
@@ -23,7 +25,10 @@ class Links(Struct):
     """An array of per-link state is empty unless the feature that needs it is on.
 
     `first` and `second` are the latency distribution's parameters, in the order of
-    `DISTRIBUTIONS`. `pace` is a link's, and `uplink_pace` a node's, nanoseconds a byte.
+    `DISTRIBUTIONS`. `pace` is a link's, and `uplink_pace` a node's, nanoseconds a byte. The
+    last message `begins` to go onto its link, and `leaves`, at those times. Of the `ordered`
+    messages that kept their order under random latency, `drawn` sums the latencies and `held` what
+    that added.
     """
 
     distribution: int
@@ -36,16 +41,25 @@ class Links(Struct):
     free_at: Ints
     uplink_pace: float
     uplink_free_at: Ints
+    uplink_turn: Ints
     queue: int
     loss: float
     burst: float
     loss_state: Int32s
     loss_rng: Words2
-    outages: Int32s
+    down_until: Ints
+    takes_time: bool
     largest: int = 0
+    begins: int = 0
+    leaves: int = 0
+    ordered: int = 0
+    drawn: float = 0.0
+    held: float = 0.0
 
 
-def new_links(topology: Topology, network: Network, streams: Streams, can_fail: bool) -> Links:
+def new_links(world: World) -> Links:
+    topology, network, streams = world.topology, world.network, world.streams
+    can_fail = any(isinstance(fault, LinkDown | Partition) for fault in world.faults)
     nodes, count = topology.nodes, len(topology.targets)
     latency, loss = network.latency, network.loss
     first, second = [*(getattr(latency, key) for key in DISTRIBUTIONS[latency.distribution]), 0][:2]
@@ -66,19 +80,29 @@ def new_links(topology: Topology, network: Network, streams: Streams, can_fail: 
         free_at=np.zeros(len(rates), np.int64),
         uplink_pace=8 * SECOND / (network.uplink or math.inf),
         uplink_free_at=np.zeros(nodes * bool(network.uplink), np.int64),
+        uplink_turn=np.zeros(nodes * bool(network.uplink), np.int64),
         queue=DEFAULT_QUEUE if network.queue is None else network.queue,
         loss=loss.rate,
         burst=loss.burst or 0.0,
         loss_state=np.zeros(count * bool(loss.burst), np.int32),
         loss_rng=streams.states("loss", nodes * bool(loss.rate)),
-        outages=np.zeros(count * can_fail, np.int32),
+        down_until=np.zeros(count * can_fail, np.int64),
+        takes_time=bool(len(rates) or network.uplink),
     )
 
 
-def typical_latency(latency: Latency) -> int:
-    """One figure for a distribution: its value, mean or median."""
-    uniform_mean = ((latency.low or 0) + (latency.high or 0)) // 2
-    return latency.value or latency.mean or latency.median or uniform_mean
+def order_notes(links: Links) -> list[str]:
+    """A note if keeping order made delays much longer than the latency that the user stated."""
+    if links.held <= _NOTABLE_SHARE * links.drawn:
+        return []
+    delay, latency = (
+        format_duration(float(f"{total / links.ordered:.3g}"))
+        for total in (links.drawn + links.held, links.drawn)
+    )
+    return [
+        f"Messages waited behind slower ones on their links: the mean delay was {delay}, for a "
+        f"mean latency of {latency}. With network.fifo = false they would overtake."
+    ]
 
 
 def slowest_trip(links: Links, latency: Latency, size: int, degree: int) -> float:
@@ -106,19 +130,26 @@ def nanoseconds(duration: float) -> int:
 
 @inlined
 def transmit(links: Links, link: int, sender: int, now: int, size: int) -> int:
-    """The arrival time of a message sent now, or LOST, or DROPPED at a full queue."""
-    if links.outages.shape[0] and links.outages[link]:
-        return LOST
-    leaves = now
-    if links.pace.shape[0] or links.uplink_free_at.shape[0]:
-        leaves = _serialise(links, link, sender, now, size)
-        if leaves == DROPPED:
+    """The arrival time of a message sent now, or LOST, or DROPPED at a full queue.
+
+    Nobody is told of a fault, so a message for a link that is down is transmitted all the same.
+    """
+    begins = leaves = now
+    if links.takes_time:
+        if not _serialise(links, link, sender, now, size):
             return DROPPED
+        begins, leaves = links.begins, links.leaves
+    if links.down_until.shape[0] and begins < links.down_until[link]:
+        return LOST
     if links.loss > 0.0 and _loses(links, link, sender):
         return LOST
     arrival = min(leaves + _latency(links, link, sender), CLOCK_NS)
     if links.last_arrival.shape[0]:
-        arrival = links.last_arrival[link] = max(arrival, links.last_arrival[link])
+        hold = max(0, links.last_arrival[link] - arrival)
+        links.ordered += 1
+        links.drawn += arrival - leaves
+        links.held += hold
+        arrival = links.last_arrival[link] = arrival + hold
     return arrival
 
 
@@ -137,30 +168,40 @@ def _latency(links: Links, link: int, sender: int) -> int:
 
 
 @jitted
-def _serialise(links: Links, link: int, sender: int, now: int, size: int) -> int:
-    """When the last bit leaves. Bits flow through the uplink and the link at once."""
+def _serialise(links: Links, link: int, sender: int, now: int, size: int) -> bool:
+    """Set `begins` and `leaves`, unless a queue is full. Bits cross uplink and link at once."""
     links.largest = max(links.largest, size)
-    has_uplink, has_pace = links.uplink_free_at.shape[0] > 0, links.pace.shape[0] > 0
     start = end = now
-    if has_uplink:
+    if links.uplink_free_at.shape[0]:
         start = max(now, links.uplink_free_at[sender])
-        if _is_full(links, start - now, links.uplink_pace):
-            return DROPPED
+        if start - now > _longest_backlog(links, links.uplink_pace):
+            return False
         end = min(start + nanoseconds(size * links.uplink_pace), CLOCK_NS)
         links.uplink_free_at[sender] = end
-    if has_pace and links.pace[link] > 0.0:
+    if links.pace.shape[0] and links.pace[link] > 0.0:
         backlog = max(0, links.free_at[link] - start)
-        if _is_full(links, backlog, links.pace[link]):
-            return DROPPED
-        end = max(end, min(start + backlog + nanoseconds(size * links.pace[link]), CLOCK_NS))
+        if backlog > _longest_backlog(links, links.pace[link]):
+            return False
+        start += backlog
+        end = max(end, min(start + nanoseconds(size * links.pace[link]), CLOCK_NS))
         links.free_at[link] = end
-    return end
+    links.begins, links.leaves = start, end
+    return True
 
 
 @inlined
-def _is_full(links: Links, backlog: int, pace: float) -> bool:
+def uplink_room(links: Links, sender: int, now: int, size: int) -> int:
+    """How many messages of `size` the uplink would take now."""
+    links.largest = max(links.largest, size)
+    spare = _longest_backlog(links, links.uplink_pace) - max(0, links.uplink_free_at[sender] - now)
+    each = nanoseconds(size * links.uplink_pace)
+    return 0 if spare < 0.0 else int(min(spare / each + 1.0, 2.0**31) if each else 2.0**31)
+
+
+@inlined
+def _longest_backlog(links: Links, pace: float) -> float:
     """Beside the one being sent, a queue holds `queue` messages of the largest size so far."""
-    return backlog > float(links.queue) * max(1, nanoseconds(links.largest * pace))
+    return float(links.queue) * max(1, nanoseconds(links.largest * pace))
 
 
 @jitted

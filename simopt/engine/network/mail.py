@@ -181,13 +181,8 @@ def pop_through(mail: Mail, node: int, last_key: int) -> Rows:
     while size > 0 and rows[0].key <= last_key:
         size -= 1
         moved = rows[size]
-        key, order, arrival, slot, link = (
-            moved.key,
-            moved.order,
-            moved.arrival,
-            moved.slot,
-            moved.link,
-        )
+        key, order, arrival = moved.key, moved.order, moved.arrival
+        slot, link = moved.slot, moved.link
         rows[size] = rows[0]
         if size > 0:
             hole, child = 0, 1

@@ -1,16 +1,30 @@
 """Carrying messages from a sender to mailboxes, and accounting for every one."""
 
-import math
+import numpy as np
 
-from simopt.compiled import Flags, Ints, Struct, entry, inlined, jitted, prefetch
-from simopt.engine.network.links import DROPPED, Links, transmit
-from simopt.engine.network.mail import EMPTY, Mail, enlarge, push, push_back, release, rows_of
-from simopt.engine.network.routes import Routes
-from simopt.engine.observer.recorder import Recorder, move_to, note_fault, take_sample
-from simopt.engine.observer.timeline import DOWN, MESSAGE, Timeline, mark
-from simopt.engine.run.clock import NEVER
+from simopt.compiled import Flags, Ints, Ints2, Struct, inlined, jitted, prefetch
+from simopt.engine.model.settings import NEVER
+from simopt.engine.model.world import World
+from simopt.engine.network.links import DROPPED, Links, new_links, transmit, uplink_room
+from simopt.engine.network.mail import (
+    EMPTY,
+    Mail,
+    enlarge,
+    new_mail,
+    pop_through,
+    push,
+    push_back,
+    release,
+    rows_of,
+)
+from simopt.engine.network.routes import Routes, new_routes
+from simopt.engine.observer.recorder import Recorder, new_recorder
+from simopt.engine.observer.timeline import MESSAGE, Timeline, mark, new_timeline
 
 BY_ARRIVAL = -1
+LATER = -3
+"""In place of an arrival: the receiver is not to know of this message yet."""
+_DRAWABLE_LINKS = 20_000
 
 
 class Post(Struct):
@@ -18,6 +32,10 @@ class Post(Struct):
 
     A node is up while its `down_since` is NEVER, and `retired` once it will never read again.
     `arrivals` parallels `routes.chosen` after a dispatch. `load` is empty, or counts per link.
+
+    After the nodes' mailboxes comes the tray. Where `uses_tray`, a message that takes no time lies
+    there until its driver delivers it. Where `logs_queues`, a box for each sender follows, of the
+    messages that a fault could still stop: by when they leave, with `arrival` for when they begin.
     """
 
     mail: Mail
@@ -30,56 +48,127 @@ class Post(Struct):
     retired: Flags
     arrivals: Ints
     load: Ints
+    uses_tray: bool
+    logs_queues: bool
+    recalled: Ints2
 
 
-@jitted
-def dispatch(post: Post, sender: int, count: int, now: int, slot: int, size: int, key: int) -> None:
-    """Send one payload over the first `count` chosen links. Mail sorts by `key`, or BY_ARRIVAL."""
-    mail, routes, recorder = post.mail, post.routes, post.recorder
+def new_post(world: World, width: int, backward: bool, uses_tray: bool) -> Post:
+    """For payloads of `width` numbers. `backward` asks for each node's list of senders too."""
+    topology, nodes, count = world.topology, world.nodes, len(world.topology.targets)
+    routes, links = new_routes(topology, world.streams, backward), new_links(world)
+    in_degrees = np.diff(routes.in_offsets)
+    expected = np.minimum(in_degrees, 2 * topology.fanout) if topology.fanout else in_degrees
+    logs_queues = bool(world.faults and links.takes_time)
+    capacities = np.concatenate([expected + 2, np.full(1 + nodes * logs_queues, 2)])
+    drawable = world.streams.repeat == 0 and max(count, nodes) <= _DRAWABLE_LINKS
+    return Post(
+        mail=new_mail(capacities, width, int(in_degrees.max())),
+        routes=routes,
+        links=links,
+        recorder=new_recorder(world.instance, world.stop, nodes),
+        timeline=new_timeline(world.timeline is not None),
+        sequence=np.zeros(nodes, np.int64),
+        down_since=np.full(nodes, NEVER),
+        retired=np.zeros(nodes, np.bool_),
+        arrivals=np.zeros_like(routes.chosen),
+        load=np.zeros(count * drawable, np.int64),
+        uses_tray=uses_tray,
+        logs_queues=logs_queues,
+        recalled=np.zeros((len(routes.chosen), 2), np.int64),
+    )
+
+
+@inlined
+def tray(post: Post) -> int:
+    return post.retired.shape[0]
+
+
+@inlined
+def queue_log(post: Post, sender: int) -> int:
+    return tray(post) + 1 + sender
+
+
+@inlined
+def take_turns(post: Post, sender: int, count: int, now: int, size: int) -> None:
+    """If the uplink has room for only some of the chosen links, put first those next in turn."""
+    links, chosen = post.links, post.routes.chosen
+    room = uplink_room(links, sender, now, size) if links.uplink_turn.shape[0] else 0
+    if 0 < room < count:
+        for k in range(count):
+            post.arrivals[k] = chosen[(links.uplink_turn[sender] + k) % count]
+        for k in range(count):
+            chosen[k] = post.arrivals[k]
+        links.uplink_turn[sender] += room
+
+
+@inlined
+def dispatch(
+    post: Post, sender: int, first: int, end: int, now: int, slot: int, size: int, key: int
+) -> None:
+    """Send one payload over `routes.chosen[first:end]`. Mail sorts by `key`, or BY_ARRIVAL."""
+    mail, routes, links, recorder = post.mail, post.routes, post.links, post.recorder
     order = sender << 32 | post.sequence[sender] & 0xFFFFFFFF
     post.sequence[sender] += 1
-    recorder.messages += count
-    recorder.bytes += count * size
+    recorder.messages += end - first
+    recorder.bytes += (end - first) * size
     # In a large run every mailbox is a cache miss. Three passes let the misses overlap.
-    for k in range(count):
+    for k in range(first, end):
         prefetch(mail.boxes, routes.targets[routes.chosen[k]])
-    for k in range(count):
+    for k in range(first, end):
         link = routes.chosen[k]
         box = mail.boxes[routes.targets[link]]
         prefetch(mail.rows, box.start + box.size)
         prefetch(mail.rows, box.start + ((box.size - 1) >> 1))
-        post.arrivals[k] = transmit(post.links, link, sender, now, size)
+        post.arrivals[k] = transmit(links, link, sender, now, size)
         if post.load.shape[0]:
             post.load[link] += 1
-    for k in range(count):
+        if post.logs_queues and post.arrivals[k] >= 0:
+            log = queue_log(post, sender)
+            deliver(post, log, now, links.leaves, order, links.begins, int(EMPTY), link)
+    for k in range(first, end):
         link, arrival = routes.chosen[k], post.arrivals[k]
-        receiver = routes.targets[link]
+        receiver = int(routes.targets[link])
         mark(post.timeline, MESSAGE, sender, now, arrival, receiver)
         if arrival < 0:
             recorder.lost += 1
             recorder.dropped += arrival == DROPPED
             continue
-        if mail.boxes[receiver].size == mail.boxes[receiver].capacity:
-            _make_room(post, receiver, now)
-            if mail.failed:
-                return
         if slot != EMPTY:
             mail.holders[slot] += 1
         inward = routes.inward[link] if routes.inward.shape[0] else 0
-        push(mail, receiver, arrival if key == BY_ARRIVAL else key, order, arrival, slot, inward)
+        if post.uses_tray and arrival == now:
+            inward, receiver, post.arrivals[k] = receiver, tray(post), LATER
+        sorts_by = arrival if key == BY_ARRIVAL else key
+        deliver(post, receiver, now, sorts_by, order, arrival, slot, inward)
 
 
 @inlined
-def _make_room(post: Post, node: int, now: int) -> None:
-    """Clear what a dead or retired node will never read, so that its mailbox stays small."""
-    if post.retired[node] or post.down_since[node] != NEVER:
-        _clear_arrived(post, node, now, not post.retired[node])
-    if 2 * post.mail.boxes[node].size > post.mail.boxes[node].capacity:
-        enlarge(post.mail, node)
+def deliver(
+    post: Post, box: int, now: int, key: int, order: int, arrival: int, slot: int, link: int
+) -> None:
+    """Put a message in a box, at whatever time its arrival becomes known."""
+    mail = post.mail
+    if mail.boxes[box].size == mail.boxes[box].capacity:
+        _make_room(post, box, now)
+        if mail.failed:
+            return
+    push(mail, box, key, order, arrival, slot, link)
 
 
 @jitted
-def _clear_arrived(post: Post, node: int, now: int, keep_delivered: bool) -> None:
+def _make_room(post: Post, box: int, now: int) -> None:
+    """Clear what has left, or what a dead or retired node will never read, so boxes stay small."""
+    if box > tray(post):
+        pop_through(post.mail, box, now)
+    elif box < tray(post) and (post.retired[box] or post.down_since[box] != NEVER):
+        clear_arrived(post, box, now, not post.retired[box])
+    if 2 * post.mail.boxes[box].size > post.mail.boxes[box].capacity:
+        enlarge(post.mail, box)
+
+
+@jitted
+def clear_arrived(post: Post, node: int, now: int, keep_delivered: bool) -> None:
     """Account for mail that has arrived by `now`: lost if the node was down, else delivered."""
     mail, box = post.mail, post.mail.boxes[node]
     rows, size = rows_of(mail, node), box.size
@@ -93,30 +182,3 @@ def _clear_arrived(post: Post, node: int, now: int, keep_delivered: bool) -> Non
             post.recorder.lost += lost
             post.recorder.delivered += not lost
             release(mail, row.slot)
-
-
-@jitted
-def go_down(post: Post, node: int, now: int) -> None:
-    post.down_since[node] = now
-    note_fault(post.recorder, node, now, False)
-
-
-@jitted
-def come_up(post: Post, node: int, now: int, afresh: bool) -> None:
-    _clear_arrived(post, node, now - 1, not afresh)
-    mark(post.timeline, DOWN, node, post.down_since[node], now, 0)
-    post.down_since[node] = NEVER
-    note_fault(post.recorder, node, now, True)
-    if afresh:
-        post.recorder.values[node] = math.nan
-
-
-@entry
-def conclude(post: Post, now: int) -> None:
-    """Close the books at the stop. What is then left in mailboxes is in flight."""
-    move_to(post.recorder, now)
-    take_sample(post.recorder)
-    for node in range(post.retired.shape[0]):
-        _clear_arrived(post, node, now, False)
-        if post.down_since[node] != NEVER:
-            mark(post.timeline, DOWN, node, post.down_since[node], now, 0)

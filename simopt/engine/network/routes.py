@@ -83,18 +83,18 @@ def choose_links(routes: Routes, sender: int, step: int, draw: int) -> int:
     return routes.fanout
 
 
-@jitted
-def senders_expected(routes: Routes, receiver: int, step: int) -> int:
-    """How many nodes send to `receiver` at their `step`. Overwrites `chosen`."""
-    first, end = routes.in_offsets[receiver], routes.in_offsets[receiver + 1]
-    if routes.fanout == 0 and routes.expires.shape[0] == 0:
-        return end - first
-    expected = 0
-    for inward in range(first, end):
-        link = routes.source_links[inward]
-        if routes.fanout == 0:
-            expected += exists(routes, link, step)
-        else:
-            for k in range(choose_links(routes, routes.sources[inward], step, step)):
-                expected += routes.chosen[k] == link
-    return expected
+@inlined
+def is_fixed(routes: Routes) -> bool:
+    """Whether every link is used at every step."""
+    return routes.fanout == 0 and routes.expires.shape[0] == 0
+
+
+@inlined
+def is_used(routes: Routes, sender: int, link: int, step: int) -> bool:
+    """Whether `sender` uses its `link` at `step`. Overwrites `chosen`."""
+    if routes.fanout == 0:
+        return exists(routes, link, step)
+    found = False
+    for k in range(choose_links(routes, sender, step, step)):
+        found |= routes.chosen[k] == link
+    return found

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from simopt.compiled import Flags, Floats, Floats2, Struct, copy, inlined, jitted
-from simopt.engine.model.settings import Stop
-from simopt.engine.run.clock import NEVER
+from simopt.engine.model.settings import NEVER, Stop
 from simopt.inputs.units import SECOND
 from simopt.problems import Instance
 from simopt.result import TRACE_COLUMNS
 
-STOPS = ("", "error", "value", "evaluations", "messages", "stall", "rounds")
-RUNNING, _ERROR, _VALUE, _EVALUATIONS, _MESSAGES, _STALL, ROUNDS = range(len(STOPS))
+STOPS = ("", "error", "value", "evaluations", "messages", "stall", "rounds", "idle")
+RUNNING, _ERROR, _VALUE, _EVALUATIONS, _MESSAGES, _STALL, ROUNDS, IDLE = range(len(STOPS))
 TRACE_ROWS = 4096
 _ROWS_PER_E_FOLD = 128
 _ROWS_FOR_FAULTS = 500
@@ -55,6 +54,7 @@ class Recorder(Struct):
     dropped: int = 0
     useful: int = 0
     invalid: int = 0
+    timeouts: int = 0
     gained_at: int = 0
     sampled: int = 0
     next_sample: int = 0

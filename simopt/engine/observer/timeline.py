@@ -13,7 +13,7 @@ import numpy as np
 from simopt.compiled import Ints2, Struct, inlined
 from simopt.topologies import Topology
 
-STEP, WAIT, DOWN, MESSAGE = range(4)
+STEP, WAIT, DOWN, MESSAGE, RECALL = range(5)
 CAP = 200_000
 _NAMES = ("step", "wait", "down")
 # Perfetto nests the empty slices of one instant, and drops those past a depth of 512.
@@ -33,7 +33,10 @@ def new_timeline(wanted: bool) -> Timeline:
 
 @inlined
 def mark(timeline: Timeline, kind: int, node: int, start: int, end: int, detail: int) -> None:
-    """`detail` is a step's number or a message's receiver. A lost message ends before 0."""
+    """`detail` is a step's number or a message's receiver. A lost message ends before 0.
+
+    A RECALL says that the message with its sender, end and receiver was lost after all.
+    """
     if timeline.seen < timeline.events.shape[0]:
         row = timeline.events[timeline.seen]
         row[0], row[1], row[2], row[3], row[4] = kind, node, start, end, detail
@@ -71,7 +74,7 @@ def _events(rows: np.ndarray, topology: Topology, stop: int) -> Iterator[dict[st
             label = {f"{role} name": topology.label(peer)} if topology.labels else {}
             yield _event("X", name, 2, node, at, dur=0, args={role: peer, **label})
 
-    for number, (kind, node, start, end, detail) in enumerate(rows.tolist()):
+    for number, (kind, node, start, end, detail) in enumerate(_after_recalls(rows)):
         if kind != MESSAGE:
             details = {"step": detail} if kind == STEP else {}
             length = _microseconds(end - start)
@@ -84,6 +87,20 @@ def _events(rows: np.ndarray, topology: Topology, stop: int) -> Iterator[dict[st
             yield _event("s", "message", 2, node, start, **flow)
             yield from mail("lost on arrival" if is_down else "arrive", detail, end, "from", node)
             yield _event("f", "message", 2, detail, end, bp="e", **flow)
+
+
+def _after_recalls(rows: np.ndarray) -> list[list[int]]:
+    recalls: Counter[tuple[int, int, int]] = Counter()
+    kept = []
+    for kind, node, start, end, detail in reversed(rows.tolist()):
+        if kind == RECALL:
+            recalls[node, end, detail] += 1
+            continue
+        if kind == MESSAGE and recalls[node, end, detail]:
+            recalls[node, end, detail] -= 1
+            end = -1
+        kept.append([kind, node, start, end, detail])
+    return kept[::-1]
 
 
 def _downs_and_ups(rows: np.ndarray, stop: int) -> dict[int, list[int]]:

@@ -3,16 +3,15 @@
 import numpy as np
 
 from simopt.compiled import Int32s, Ints, Struct, inlined
-from simopt.engine.run.clock import NEVER
+from simopt.engine.model.settings import NEVER
+from simopt.engine.run.clock import WAKE
 from simopt.limits import CLOCK_NS
-
-FINISH, WAKE = 0, 1
 
 
 class Agenda(Struct):
     """`keys` holds 2 * time + phase: node i's at `leaves + i`, the least of all at 1.
 
-    With a process per node, `moved` lists the nodes whose event changed, for SimPy to hear of.
+    Where each node has its own processes, `moved` tells SimPy whose event changed.
     """
 
     keys: Ints
@@ -23,17 +22,22 @@ class Agenda(Struct):
 
 
 def new_agenda(nodes: int, report_moves: bool) -> Agenda:
-    """An agenda on which every node wakes at time 0."""
     leaves = 1 << (nodes - 1).bit_length()
     keys = np.full(2 * leaves, 2 * NEVER + WAKE, np.int64)
     winners = np.zeros(2 * leaves, np.int32)
-    keys[leaves : leaves + nodes], winners[leaves:] = WAKE, np.arange(leaves)
-    level = leaves
+    winners[leaves:] = np.arange(leaves)
+    # One step can move each receiver's wait thrice: by sending, by rejoining and by crashing.
+    moved = np.zeros((3 * nodes + 8) * report_moves, np.int64)
+    return Agenda(keys=keys, winners=winners, leaves=leaves, moved=moved)
+
+
+def wake_all(agenda: Agenda, nodes: int) -> None:
+    """Every node wakes at time 0."""
+    keys, winners, level = agenda.keys, agenda.winners, agenda.leaves
+    keys[level : level + nodes] = WAKE
     while level := level // 2:
         keys[level : 2 * level] = keys[2 * level : 4 * level : 2]
         winners[level : 2 * level] = winners[2 * level : 4 * level : 2]
-    moved = np.zeros((nodes + 4) * report_moves, np.int64)
-    return Agenda(keys=keys, winners=winners, leaves=leaves, moved=moved)
 
 
 @inlined

@@ -4,20 +4,22 @@ from typing import Any
 
 import simpy
 
-from simopt.limits import CLOCK_NS
-
-NEVER = CLOCK_NS * 2 - 1
-"""Later than any time, and still small enough to double."""
-
-# Within one instant: faults, then steps that finish, then nodes that wake, each by node id.
-# SimPy's own priorities are 0 and 1.
+# Within one instant: faults, then SimPy's own events (0 and 1), then these phases.
 FAULT_PRIORITY = -1
-NODE_PRIORITY = 2
+OPENING, FINISH, WAKE, MAIL = range(-1, 3)
+
+
+def priority(phase: int, node: int, nodes: int) -> int:
+    """A phase goes by node id, and `node = nodes` is its end."""
+    return 3 + phase * (nodes + 1) + node
 
 
 class Alarm(simpy.Event):
-    """A timeout with a priority, for a moment rather than a delay."""
+    """A timeout with a priority, for a moment rather than a delay. At None it is not yet set."""
 
-    def __init__(self, env: simpy.Environment, at: int, priority: int, value: Any = None) -> None:
+    def __init__(
+        self, env: simpy.Environment, at: int | None, priority: int, value: Any = None
+    ) -> None:
         self.env, self.callbacks, self._ok, self._value = env, [], True, value
-        env.schedule(self, priority, at - env.now)  # type: ignore[arg-type]
+        if at is not None:
+            env.schedule(self, priority, at - env.now)  # type: ignore[arg-type]

@@ -1,14 +1,14 @@
 """Faults as SimPy processes."""
 
 from collections.abc import Generator, Sequence
-from typing import Protocol
 
 import numpy as np
 import simpy
 
-from simopt.compiled.streams import Streams
 from simopt.engine.model.fault_settings import Churn, Crash, Fault, LinkDown, Partition
-from simopt.engine.run.clock import FAULT_PRIORITY, NEVER, Alarm
+from simopt.engine.model.settings import NEVER
+from simopt.engine.run.clock import FAULT_PRIORITY, Alarm
+from simopt.engine.run.driver import Driver
 from simopt.topologies import Topology
 
 Process = Generator[simpy.Event, None, None]
@@ -16,73 +16,72 @@ Process = Generator[simpy.Event, None, None]
 _FRUITLESS_RESTARTS_PER_NODE = 100
 
 
-class Nodes(Protocol):
-    """What faults need of the processes that they strike."""
-
-    def switch(self, node: int, on: bool, afresh: bool) -> None: ...
-
-    def has_work(self) -> bool: ...
-
-
 class Faults:
-    """Runs a scenario's faults. `pending` counts those that have something left to do."""
+    """Runs a scenario's faults, for as long as the run has not come to rest."""
 
-    def __init__(
-        self,
-        env: simpy.Environment,
-        nodes: Nodes,
-        topology: Topology,
-        outages: np.ndarray,
-        streams: Streams,
-    ) -> None:
-        self.pending = 0
-        self._env, self._nodes, self._topology = env, nodes, topology
-        self._outages, self._streams = outages, streams
-        self._fruitless = 0
-
-    def start(self, faults: Sequence[Fault]) -> None:
-        churns = 0
-        for fault in faults:
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self._world = driver, driver.world
+        self._fresh_starts = np.zeros(self._world.nodes, np.int32)
+        self._fruitless = self._crashes_to_end = churns = 0
+        for fault in self._world.faults:
             if isinstance(fault, Churn):
-                for node in range(self._topology.nodes) if fault.nodes is None else fault.nodes:
-                    rng = self._streams.generator(f"churn {churns}", node)
-                    self._env.process(self._counted(self._churn(fault, node, rng)))
+                for node in range(self._world.nodes) if fault.nodes is None else fault.nodes:
+                    rng = self._world.streams.generator(f"churn {churns}", node)
+                    driver.env.process(self._churn(fault, node, rng))
                 churns += 1
             else:
-                self._env.process(self._counted(self._outage(fault)))
+                driver.env.process(
+                    self._crash(fault) if isinstance(fault, Crash) else self._cut(fault)
+                )
 
-    def _counted(self, process: Process) -> Process:
-        self.pending += 1
-        yield from process
-        self.pending -= 1
+    def run_goes_on(self) -> bool:
+        """A node has work, or will have: it is down for now, or stuck and to be started afresh."""
+        driver, starts = self._driver, self._fresh_starts
+        if driver.has_work() or driver.awaits_restart():
+            return True
+        return bool(starts.any() and starts[list(driver.waiting())].any())
 
-    def _at(self, time: int) -> Alarm:
-        return Alarm(self._env, time, FAULT_PRIORITY)
+    def _until(self, time: int) -> Process:
+        """A fault that finds the run at rest comes after its end, and never strikes."""
+        yield Alarm(self._driver.env, time, FAULT_PRIORITY)
+        if not self.run_goes_on():
+            self._driver.over = True
+            yield self._driver.env.event()
 
-    def _outage(self, fault: Fault) -> Process:
-        for time, on in ((fault.at, False), (fault.until, True)):
-            if time is None:
-                return
-            yield self._at(time)
-            if isinstance(fault, Crash):
-                for node in fault.nodes:
-                    self._nodes.switch(node, on, fault.restart == "afresh")
-            else:
-                self._outages[cut_links(fault, self._topology)] += -1 if on else 1
+    def _cut(self, fault: Fault) -> Process:
+        yield from self._until(fault.at)
+        self._driver.cut(cut_links(fault, self._world.topology), fault.until or NEVER)
+
+    def _crash(self, crash: Crash) -> Process:
+        afresh = crash.restart == "afresh" and crash.until is not None
+        self._fresh_starts[crash.nodes] += afresh
+        yield from self._until(crash.at)
+        for node in crash.nodes:
+            self._driver.switch(node, 1, False, crash.until is None)
+        if crash.until is not None:
+            self._crashes_to_end += 1
+            yield from self._until(crash.until)
+            self._crashes_to_end -= 1
+            self._fresh_starts[crash.nodes] -= afresh
+            for node in crash.nodes:
+                self._driver.switch(node, -1, afresh, False)
 
     def _churn(self, churn: Churn, node: int, rng: np.random.Generator) -> Process:
         """Exponential times up and down. Churn alone must not keep a dead run going for ever."""
-        time, end = churn.at, churn.until or NEVER
-        while self._fruitless < _FRUITLESS_RESTARTS_PER_NODE * self._topology.nodes:
+        time, end, afresh = churn.at, churn.until or NEVER, churn.restart == "afresh"
+        self._fresh_starts[node] += afresh
+        while self._fruitless < _FRUITLESS_RESTARTS_PER_NODE * self._world.nodes:
             time += max(1, round(rng.exponential(churn.up)))
             if time >= end:
-                return
-            yield self._at(time)
-            self._nodes.switch(node, False, False)
+                break
+            yield from self._until(time)
+            self._driver.switch(node, 1, False, False)
             time = min(time + max(1, round(rng.exponential(churn.down))), end)
-            yield self._at(time)
-            self._nodes.switch(node, True, churn.restart == "afresh")
-            self._fruitless = 0 if self._nodes.has_work() else self._fruitless + 1
+            yield from self._until(time)
+            self._driver.switch(node, -1, afresh, False)
+            is_alive = self._crashes_to_end or self._driver.has_work()
+            self._fruitless = 0 if is_alive else self._fruitless + 1
+        self._fresh_starts[node] -= afresh
 
 
 def cut_links(fault: Fault, topology: Topology) -> np.ndarray:

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simopt.engine.model.world import Processes
-from simopt.engine.network.post import conclude
+from simopt.engine.network.links import order_notes
+from simopt.engine.network.outages import conclude
 from simopt.engine.observer.recorder import STOPS
 from simopt.engine.observer.timeline import write_timeline
+from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import Faults
 from simopt.inputs.units import SECOND
 from simopt.limits import CLOCK_NS
@@ -19,31 +20,28 @@ from simopt.result import LinkLoad, Result
 _WAITS_NAMED = 5
 
 
-def run_to_stop(processes: Processes, notes: Sequence[str], began: float) -> Result:
+def run_to_stop(driver: Driver, notes: Sequence[str], began: float) -> Result:
     """`began` is the `perf_counter` reading from which `wall_seconds` counts."""
-    world, env, post = processes.world, processes.env, processes.post
-    faults = Faults(env, processes, world.topology, post.links.outages, world.streams)
-    faults.start(world.faults)
-    processes.start()
+    world, env, post = driver.world, driver.env, driver.post
+    faults = Faults(driver)
+    driver.start()
     limit = CLOCK_NS - 1 if world.stop.time is None else world.stop.time
     # Not `env.run(until=...)`, which skips the events due at that very time.
     peek, step = env.peek, env.step
-    while not processes.over and peek() <= limit:
+    while not driver.over and peek() <= limit:
         step()
-    if processes.error is not None:
-        raise processes.error
+    if driver.error is not None:
+        raise driver.error
 
-    stopped_by, now, waiting = STOPS[post.recorder.stopped], processes.last_activity(), {}
-    notes = [*notes, *processes.remarks()]
-    if not (stopped_by or processes.over or peek() == math.inf) and (
-        processes.has_work() or faults.pending
-    ):
+    stopped_by, now, waiting = STOPS[post.recorder.stopped], driver.last_activity(), {}
+    notes = [*notes, *driver.wind_up(), *order_notes(post.links)]
+    if not (stopped_by or driver.over or peek() == math.inf) and faults.run_goes_on():
         stopped_by, now = "time", limit
         if world.stop.time is None:
             notes.append("The run reached the end of the clock, at 73 simulated years.")
     elif not stopped_by:
-        waiting = processes.waiting()
-        stopped_by = "deadlock" if waiting else "idle"
+        waiting = driver.waiting()
+        stopped_by = "deadlock" if waiting else "rounds" if driver.roster.halted else "idle"
         notes += _who_waits(waiting)
     conclude.call(post.address, now)
     if world.timeline is not None:
@@ -53,21 +51,23 @@ def run_to_stop(processes: Processes, notes: Sequence[str], began: float) -> Res
             "The objective gave NaN or infinity at some points. They were taken as worst; "
             "`invalid` counts them."
         )
+    elif world.instance.objective.unobservable:
+        notes.append("The whole objective was NaN or infinite at some nodes' answers.")
     best = world.instance.true_value(post.recorder.best)
     notes += world.problem.remarks(world.instance, best, post.recorder.best_x)
-    result = _result(processes, stopped_by, notes, waiting, began)
-    processes.close()
+    result = _result(driver, stopped_by, notes, waiting, began)
+    driver.close()
     return result
 
 
 def _result(
-    processes: Processes,
+    driver: Driver,
     stopped_by: str,
     notes: list[str],
     waiting: dict[int, tuple[int, ...]],
     began: float,
 ) -> Result:
-    world, post, recorder = processes.world, processes.post, processes.post.recorder
+    world, post, recorder = driver.world, driver.post, driver.post.recorder
     samples = recorder.samples[: recorder.sampled].copy()
     samples[np.isnan(samples)] = np.nan  # The sign of a computed NaN varies by CPU.
     counts = {
@@ -75,7 +75,7 @@ def _result(
         "messages": recorder.messages,
         "delivered": recorder.delivered,
         "lost": recorder.lost,
-        "in_flight": int(post.mail.boxes["size"].sum()),
+        "in_flight": int(post.mail.boxes["size"][: world.nodes].sum()),
         "bytes": recorder.bytes,
         "dropped": recorder.dropped,
         "invalid": recorder.invalid,
@@ -94,8 +94,9 @@ def _result(
         stopped_by=stopped_by,
         time=recorder.now / SECOND,
         rounds=recorder.rounds / world.nodes,
-        useful=recorder.useful if processes.counts_useful else None,
+        useful=recorder.useful if driver.counts_useful else None,
         **counts,
+        timeouts=recorder.timeouts,
         fingerprint=digest.hexdigest()[:16],
         wall_seconds=time.perf_counter() - began,
         x=recorder.best_x,

@@ -1,0 +1,297 @@
+"""SimPy processes for a user's own method: on each node a main one, and the helpers it starts."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import simpy
+
+from simopt.compiled import Entry
+from simopt.engine.generators import advice, steps
+from simopt.engine.generators.mailroom import Mailroom
+from simopt.engine.generators.runaway import Runaway
+from simopt.engine.model.settings import NEVER
+from simopt.engine.model.world import World
+from simopt.engine.network.post import new_post
+from simopt.engine.run.clock import FINISH, WAKE, Alarm, priority
+from simopt.engine.run.driver import Driver
+from simopt.engine.run.lives import CAME_UP, WENT_DOWN
+from simopt.errors import InputError, RunError
+from simopt.inputs.units import SECOND
+
+Routine = Generator[Any, Any, Any]
+
+
+@dataclass(slots=True)
+class Team:
+    """The processes of one node, by the user's generators. `revival` is set while it is down.
+
+    `pause` is the last sleep or wait that the running process has made.
+    """
+
+    node: int
+    processes: dict[Routine, simpy.Process] = field(default_factory=dict)
+    main: Routine | None = None
+    revival: simpy.Event | None = None
+    pause: simpy.Event | None = None
+    rng: np.random.Generator | None = None
+
+
+class _Member(simpy.Process):
+    team: Team
+
+
+class GeneratorDriver(Driver):
+    """`main` makes the generator with which a node starts."""
+
+    counts_useful = False
+
+    def __init__(
+        self, world: World, name: str, main: Callable[["GeneratorDriver", Team], Routine]
+    ) -> None:
+        post = new_post(world, width=0, backward=False, uses_tray=True)
+        super().__init__(world, post, waits=True, report_moves=True)
+        self._name, self._main, self._point = name, main, np.zeros(world.problem.dim)
+        self._script = steps.Script(
+            roster=self.roster,
+            objective=world.instance.objective,
+            local=world.problem.local,
+            point=self._point,
+            points=np.zeros((world.nodes, world.problem.dim)),
+        )
+        self.mail = Mailroom(self._script, self.env, world)
+        self.runaway = Runaway(name, world, self._end_if_only_helpers_remain)
+        self.steps, self._computing = (self.roster.lives[k].data for k in ("round", "computing"))
+        self._teams = [Team(node) for node in range(world.nodes)]
+        self._step_limit = NEVER if world.stop.round_limit is None else world.stop.round_limit
+        self._active_at, self._notes = 0, dict[str, None]()
+
+    @classmethod
+    def entries(cls, faults: bool) -> tuple[Entry, ...]:
+        own = [value for value in vars(steps).values() if isinstance(value, Entry)]
+        return (*super().entries(faults), *own)
+
+    @cached_property
+    def starting_points(self) -> np.ndarray:
+        return self.world.problem.starting_points(self.world.streams, self.world.nodes)
+
+    def start(self) -> None:
+        vars(self.env).update(timeout=self._timeout, process=self._start_helper)
+        for team in self._teams:
+            self._start_afresh(team)
+
+    def carry_on(self, node: int, change: int) -> None:
+        team = self._teams[node]
+        if change in (WENT_DOWN, CAME_UP):
+            team.revival = team.revival or self.env.event()
+        if change == CAME_UP and team.revival is not None:
+            afresh = bool(self.roster.lives["starting"][node])
+            if afresh:
+                self._start_afresh(team)
+            team.revival.succeed()
+            team.revival = None
+            self.mail.resume(node, afresh)
+        self.mail.set_timers()
+
+    def has_work(self) -> bool:
+        up = (team for team in self._teams if team.revival is None)
+        return any(self._computing) or any(
+            self._will_fire(team.node, process.target)
+            for team in up
+            for process in team.processes.values()
+        )
+
+    def waiting(self) -> dict[int, tuple[int, ...]]:
+        topology = self.world.topology
+        senders = topology.senders()[np.argsort(topology.targets, kind="stable")]
+        sources = np.split(senders, self.post.routes.in_offsets[1:-1])
+        stuck = self._at_rest() - self._outlasted()
+        return {node: tuple(sources[node].tolist()) for node in sorted(stuck)}
+
+    def last_activity(self) -> int:
+        return max(self._active_at, self.post.recorder.now)
+
+    def wind_up(self) -> list[str]:
+        self.mail.deliver()
+        notes = [advice.OUTSIDE] * bool(self._script.outside) + list(self._notes)
+        if not (self.post.recorder.stopped or self.has_work()):
+            notes += advice.left_behind(sorted(n for n in self._outlasted() if self.steps[n]))
+        return notes
+
+    def evaluate(self, team: Team, x: Any) -> simpy.Event:
+        node, script = team.node, self._script
+        if self._computing[node]:
+            raise RunError(
+                "evaluate(): the last one is still under way; write `yield node.evaluate(x)`"
+            )
+        if self.steps[node] >= self._step_limit or team.revival or self.over:
+            return self.env.event()
+        if (shape := getattr(x, "shape", None) or np.shape(x) or (1,)) != self._point.shape:
+            raise InputError(
+                f"evaluate(): got shape {shape}; a point has shape {self._point.shape}"
+            )
+        self._point[:] = x
+        if self.world.problem.binary and (self._point % 1).any():
+            raise InputError(f"evaluate(): {self.world.problem.name} takes bits, each 0 or 1")
+        value = steps.begin_step.call(script.address, node, self.env.now)
+        self.runaway.evaluated()
+        order = priority(FINISH, node, len(self._teams))
+        done = Alarm(self.env, script.end, order, self.world.instance.true_value(value))
+        done.callbacks.append(lambda _: self._finish_step(node))
+        return done
+
+    def sleep(self, node: int, duration: int, value: Any = None) -> simpy.Event:
+        instant, end = self.mail.instant, int(self.env.now) + duration
+        return instant.alarm(end, WAKE, node, lambda _: instant.enter(WAKE), value)
+
+    def _finish_step(self, node: int) -> None:
+        self.mail.instant.enter(FINISH)
+        if change := steps.finish_step.call(self._script.address, node, self.env.now):
+            self.over |= change < 0
+            self.carry_on(node, change)
+
+    def _timeout(self, delay: float = 0, value: Any = None) -> simpy.Event:
+        """`env.timeout`, on whole nanoseconds."""
+        if not 0 <= delay < math.inf:
+            raise InputError(f"env.timeout(): needs a finite count of nanoseconds, not {delay}")
+        if round(delay) == 0 and isinstance(caller := self.env.active_process, _Member):
+            return self.sleep(caller.team.node, 0, value)
+        return simpy.Timeout(self.env, round(delay), value)
+
+    def _start_helper(self, generator: Routine) -> simpy.Process:
+        """`env.process`: the new process belongs to the node of the one that starts it."""
+        if not isinstance(generator, Generator):
+            raise InputError(
+                f"env.process(): needs a generator, such as listen(node), not {generator!r:.40}"
+            )
+        if isinstance(caller := self.env.active_process, _Member):
+            return self._enlist(caller.team, generator)
+        return simpy.Process(self.env, generator)
+
+    def _start_afresh(self, team: Team) -> None:
+        self._dismiss(team)
+        life = self.roster.lives[team.node]
+        life["starting"], life["value"] = False, math.inf
+        if life["done"]:
+            self.post.retired[team.node] = True
+        else:
+            team.main = self._main(self, team)
+            self._enlist(team, team.main)
+
+    def _enlist(self, team: Team, generator: Routine) -> simpy.Process:
+        team.processes[generator] = process = _Member(self.env, self._live(team, generator))
+        process.team = team
+        return process
+
+    def _dismiss(self, team: Team) -> None:
+        generators, team.processes, team.main = team.processes, {}, None
+        for generator in generators:
+            generator.close()
+
+    def _live(self, team: Team, generator: Routine) -> Routine:
+        is_main, result = generator is team.main, None
+        try:
+            result = yield from self._drive(team, generator, is_main)
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            if not is_main and advice.can_be_recreated(error):
+                self._retire(team, generator)
+                raise  # For whichever process waits for this one.
+            if isinstance(error, Exception):
+                label = self.world.topology.label(team.node)
+                error.add_note(f"on node {label}, at {self.env.now / SECOND:g} s")
+                advice.explain(error)
+            self.fail(error)
+        self._retire(team, generator)
+        return result
+
+    def _drive(self, team: Team, generator: Routine, is_main: bool) -> Routine:
+        """Pass events between SimPy and the user's generator, holding them while the node is down.
+
+        After its node's last step a main generator runs on to its next yield, so that it can send.
+        """
+        node, env, value, failure = team.node, self.env, None, None
+        while True:
+            while team.revival is not None:
+                yield team.revival
+            if generator not in team.processes or self.over:
+                return None
+            self._active_at = now = int(env.now)
+            team.pause = None
+            try:
+                event = generator.throw(failure) if failure else generator.send(value)
+            except StopIteration as returned:
+                return returned.value
+            if not isinstance(event, simpy.Event):
+                raise advice.not_an_event(self._name, event)
+            if (
+                team.pause is not None
+                and team.pause is not event
+                and advice.is_unheeded(team.pause)
+            ):
+                self._notes[advice.NO_PAUSE] = None
+            if self.steps[node] >= self._step_limit:
+                if is_main:
+                    return None
+                self._halt_soon(node)
+            self.runaway.count(node, now)
+            try:
+                value, failure = (yield event), None
+            except Exception as thrown:
+                failure = thrown
+            waited = self.world.timeline and env.now > now and not isinstance(event, Alarm)
+            if waited and generator is team.main:
+                steps.mark_wait.call(self.roster.address, node, now, env.now)
+
+    def _retire(self, team: Team, generator: Routine) -> None:
+        if team.processes.pop(generator, None) is None or self.over:
+            return
+        was_main, halted = generator is team.main, self.steps[team.node] >= self._step_limit
+        team.main = None if was_main else team.main
+        self.post.retired[team.node] = not team.processes
+        if not team.processes or (was_main and halted):
+            self._leave(team.node, halted)
+        elif halted:
+            self._halt_soon(team.node)
+
+    def _halt_soon(self, node: int) -> None:
+        """A helper took the last step. Whoever waited for it may first hear the result."""
+        if not self.roster.lives["done"][node]:
+            alarm = Alarm(self.env, int(self.env.now), priority(FINISH, node, len(self._teams)))
+            alarm.callbacks.append(lambda _: self._leave(node, True))
+
+    def _leave(self, node: int, halted: bool) -> None:
+        steps.leave.call(self.roster.address, node, halted)
+        self.over |= bool(self.post.recorder.stopped)
+
+    def _end_if_only_helpers_remain(self) -> bool:
+        if not any(team.main for team in self._teams):
+            self.over, self._notes[advice.ENDLESS_HELPERS] = True, None
+        return self.over
+
+    def _will_fire(self, node: int, event: simpy.Event | None) -> bool:
+        """A process that is no node's is taken at its word; a node's own answers for itself."""
+        if event is None or event.triggered or type(event) is simpy.Process:
+            return event is None or not event.processed
+        if isinstance(event, simpy.events.Condition):
+            return any(self._will_fire(node, part) for part in event._events)
+        return self.mail.will_end(node, event)
+
+    def _at_rest(self) -> set[int]:
+        done = self.roster.lives["done"]
+        return {t.node for t in self._teams if t.main and not (t.revival or done[t.node])}
+
+    def _outlasted(self) -> set[int]:
+        """The nodes at rest whose mail, directly or not, could have come from one that halted."""
+        offsets, targets = self.world.topology.offsets, self.world.topology.targets
+        found, waiting = set[int](), self._at_rest()
+        ahead = [node for node, taken in enumerate(self.steps) if taken >= self._step_limit]
+        for node in ahead:
+            reached = waiting.intersection(targets[offsets[node] : offsets[node + 1]].tolist())
+            ahead += reached - found
+            found |= reached
+        return found

@@ -1,0 +1,162 @@
+"""SimPy processes for a built-in method: one for the whole cohort of nodes, or one a node."""
+
+import time
+import weakref
+from collections.abc import Callable, Generator
+
+import numpy as np
+import simpy
+
+from simopt.compiled import Entry, entry
+from simopt.engine.interface import Kernel, Node
+from simopt.engine.kernels import steps
+from simopt.engine.kernels.cohort import HEARD, Cohort
+from simopt.engine.model.settings import NEVER
+from simopt.engine.model.world import World
+from simopt.engine.network.links import slowest_trip
+from simopt.engine.network.mail import EMPTY
+from simopt.engine.network.post import new_post
+from simopt.engine.network.routes import Routes, is_used
+from simopt.engine.run.agenda import wake_all
+from simopt.engine.run.clock import FINISH, Alarm, priority
+from simopt.engine.run.driver import Driver
+from simopt.engine.run.roster import DETECT
+from simopt.limits import CLOCK_NS
+
+_LONGEST_STRIDE = 128 * steps.WORK_OF_A_WAKE
+_SECONDS_A_STRIDE = 0.002
+
+
+class KernelDriver(Driver):
+    """`timeout` is in nanoseconds, NEVER, or None for the default."""
+
+    def __init__(
+        self, world: World, kernel: Kernel, schedule: str, timeout: int | None, per_node: bool
+    ) -> None:
+        sync, links, network = schedule == "sync", len(world.topology.targets), world.network
+        post = new_post(world, kernel.width, kernel.remembers or sync, uses_tray=False)
+        super().__init__(world, post, waits=sync, report_moves=per_node)
+        size = network.wire_size(8 * kernel.width if kernel.size is None else kernel.size)
+        roster, pace, limit = self.roster, self.roster.pace, world.stop.round_limit
+        roster.in_rounds, roster.timeout = sync, DETECT if timeout is None else timeout
+        roster.slowest_factor = pace.slowness.max() * (1 + pace.jitter)
+        roster.slowest_trip = slowest_trip(post.links, network.latency, size, len(post.arrivals))
+        roster.waits["any_since"] = NEVER
+        roster.waits["longest_step"] = pace.overhead + pace.evaluation
+        wake_all(roster.agenda, world.nodes)
+        self._cohort = Cohort(
+            roster=roster,
+            node=Node(objective=world.instance.objective),
+            step=kernel.step.address,
+            method_state=kernel.state.address,
+            remembers=kernel.remembers,
+            size=size,
+            fixed=network.message_size is not None,
+            round_limit=NEVER if limit is None else limit,
+            takes_turns=schedule == "turns",
+            turn=-1,
+            heard=np.zeros(links * kernel.remembers, HEARD),
+            outboxes=np.zeros((links * kernel.addressed, kernel.width)),
+            sizes=np.zeros(links * kernel.addressed, np.int64),
+            rng=world.streams.states("method", world.nodes),
+            answers=np.zeros((world.nodes, world.problem.dim)),
+        )
+        self._cohort.heard["slot"] = EMPTY
+        self._cohort.breathe = _breather(weakref.proxy(self._cohort))
+        self._kernel, self._per_node = kernel, per_node  # The kernel owns the method's state.
+        self._keys, self._booked = roster.agenda.keys.data, NEVER
+
+    @classmethod
+    def entries(cls, faults: bool) -> tuple[Entry, ...]:
+        return (*super().entries(faults), steps.advance, *[steps.carry_on] * faults)
+
+    def start(self) -> None:
+        if self._per_node:
+            lives = [self._node_process(node) for node in range(self.world.nodes)]
+        else:
+            lives = [self._cohort_process()]
+        self._processes = [self.env.process(life) for life in lives]
+
+    def carry_on(self, node: int, change: int) -> None:
+        self._call(steps.carry_on.call, node, self.env.now, change)
+        if not self._per_node and self._keys[1] >> 1 != self._booked:
+            self._booked = self._keys[1] >> 1
+            self._processes[0].interrupt()
+
+    def has_work(self) -> bool:
+        return self._keys[1] >> 1 != NEVER
+
+    def waiting(self) -> dict[int, tuple[int, ...]]:
+        lives = self.roster.lives
+        stuck = np.flatnonzero(lives["waiting"]).tolist()
+        return {node: self._awaited(node, int(lives["round"][node]) - 1) for node in stuck}
+
+    def _cohort_process(self) -> Generator[simpy.Event, None, None]:
+        """Step all nodes, in order, up to the next thing that SimPy has to do itself."""
+        limit = self.world.stop.time
+        end = CLOCK_NS if limit is None else limit + 1
+        while True:
+            self._booked = self._keys[1] >> 1
+            try:
+                yield self._alarm(self._booked, FINISH, 0)
+            except simpy.Interrupt:
+                continue
+            self._call(steps.advance.call, steps.ANY_NODE, min(self.env.peek(), end))
+
+    def _node_process(self, node: int) -> Generator[simpy.Event, None, None]:
+        leaf = self.roster.agenda.leaves + node
+        while True:
+            try:
+                yield self._alarm(*divmod(self._keys[leaf], 2), node)
+            except simpy.Interrupt:
+                continue
+            self._call(steps.advance.call, node, NEVER)
+
+    def _alarm(self, at: int, phase: int, node: int) -> simpy.Event:
+        order = priority(phase, node, self.world.nodes)
+        return self.env.event() if at == NEVER else Alarm(self.env, at, order)
+
+    def _call(self, function: Callable[..., None], *arguments: float) -> None:
+        """Call into compiled code, then tell each process whose next event it moved."""
+        cohort, agenda = self._cohort, self.roster.agenda
+        try:
+            function(cohort.address, *arguments)
+        except BaseException as error:
+            if cohort.node.objective.failed and isinstance(error, Exception):
+                node = self.world.topology.label(cohort.node.id)
+                error.add_note(f"on node {node}, in step {cohort.node.round}")
+            self.fail(error)
+        self.over |= bool(self.post.recorder.stopped)
+        if self._per_node:
+            for node in agenda.moved[: agenda.moves].tolist():
+                if self._processes[node] is not self.env.active_process:
+                    self._processes[node].interrupt()
+            agenda.moves = 0
+
+    def _awaited(self, node: int, step: int) -> tuple[int, ...]:
+        routes, mail = self.post.routes, self.post.mail
+        start, size, _ = mail.boxes[node].tolist()
+        rows = mail.rows[start : start + size]
+        held = set((rows["order"][rows["key"] == step] >> 32).tolist())
+        inward = slice(routes.in_offsets[node], routes.in_offsets[node + 1])
+        links = zip(routes.sources[inward].tolist(), routes.source_links[inward], strict=True)
+        used = (s for s, link in links if _is_used.call(routes.address, s, int(link), step))
+        return tuple(sender for sender in used if sender not in held)
+
+
+def _breather(cohort: Cohort) -> Callable[[], None]:
+    """Compiled code holds the GIL. Running any Python lets other threads, and Ctrl-C, have a go."""
+    last = 0.0
+
+    def breathe() -> None:
+        nonlocal last
+        before, last = last, time.perf_counter()
+        is_quick = last - before < _SECONDS_A_STRIDE
+        cohort.stride = min(2 * cohort.stride + 1, _LONGEST_STRIDE) if is_quick else 0
+
+    return breathe
+
+
+@entry
+def _is_used(routes: Routes, sender: int, link: int, step: int) -> int:
+    return is_used(routes, sender, link, step)

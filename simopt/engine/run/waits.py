@@ -1,0 +1,156 @@
+"""When a wait ends: with any mail, with the whole of a round's, or by giving up.
+
+A wait is booked from what has been sent so far, and moved whenever more becomes known.
+"""
+
+from simopt.compiled import inlined, jitted
+from simopt.engine.model.settings import NEVER
+from simopt.engine.network.links import nanoseconds
+from simopt.engine.network.mail import rows_of
+from simopt.engine.network.routes import is_fixed, is_used
+from simopt.engine.run.agenda import schedule, time_of
+from simopt.engine.run.clock import WAKE
+from simopt.engine.run.roster import DETECT, Roster
+
+
+@inlined
+def patience(roster: Roster, node: int) -> int:
+    """How long after its own step a node may give up on a round."""
+    if roster.timeout != DETECT:
+        return roster.timeout
+    longest = roster.waits[node].longest_step * roster.slowest_factor
+    return nanoseconds(2.0 * (longest + roster.slowest_trip))
+
+
+@jitted
+def book(roster: Roster, node: int, now: int) -> None:
+    """Work out afresh when the wait of `node` ends."""
+    wait = roster.waits[node]
+    if wait.any_since == NEVER:
+        _count_round(roster, node, now)
+        end = _end_of_round(roster, node)
+    else:
+        end = min(wait.deadline, first_mail(roster, node))
+    roster.lives[node].waiting = True
+    schedule(roster.agenda, node, max(end, now), WAKE)
+
+
+@inlined
+def hear(roster: Roster, node: int, now: int, step: int, arrival: int) -> None:
+    """The fate of a message to `node` has become known: its arrival, or below 0 if it is lost."""
+    if not roster.lives[node].waiting:
+        return
+    wait, end = roster.waits[node], NEVER
+    if wait.any_since != NEVER:
+        end = arrival if arrival >= 0 else NEVER
+    elif roster.lives[node].round - 1 == step:
+        wait.pending -= 1
+        wait.missing -= arrival >= 0
+        wait.ready = max(wait.ready, arrival)
+        end = max(_end_of_round(roster, node), now)
+    if end < time_of(roster.agenda, node):
+        schedule(roster.agenda, node, end, WAKE)
+
+
+@jitted
+def rebook_receivers(roster: Roster, sender: int, now: int) -> None:
+    """What can be expected of `sender` has changed."""
+    routes = roster.post.routes
+    for link in range(routes.offsets[sender], routes.offsets[sender + 1]):
+        node = int(routes.targets[link])
+        if not (roster.waits.shape[0] and roster.lives[node].waiting):
+            continue
+        awaited = roster.lives[node].round - 1
+        if roster.waits[node].any_since != NEVER or is_used(routes, sender, link, awaited):
+            book(roster, node, now)
+
+
+@inlined
+def first_mail(roster: Roster, node: int) -> int:
+    """The earliest arrival that ends a wait for any mail."""
+    mail, first = roster.post.mail, NEVER
+    rows, size = rows_of(mail, node), mail.boxes[node].size
+    # Unless it is sorted by round, the heap has the earliest on top.
+    for index in range(size if roster.in_rounds else min(size, 1)):
+        if rows[index].arrival >= roster.waits[node].any_since:
+            first = min(first, rows[index].arrival)
+    return first
+
+
+@inlined
+def _end_of_round(roster: Roster, node: int) -> int:
+    wait = roster.waits[node]
+    if roster.timeout != DETECT:
+        return wait.deadline if wait.missing else min(wait.ready, wait.deadline)
+    if wait.pending:
+        return NEVER
+    return max(wait.ready, wait.deadline) if wait.missing else wait.ready
+
+
+@inlined
+def _count_round(roster: Roster, node: int, now: int) -> None:
+    routes, wait, awaited = roster.post.routes, roster.waits[node], roster.lives[node].round - 1
+    first, end = routes.in_offsets[node], routes.in_offsets[node + 1]
+    doubtful = roster.timeout == DETECT and (roster.had_outage or roster.post.recorder.lost > 0)
+    wait.missing, wait.pending, wait.ready = end - first, 0, now
+    if doubtful or not is_fixed(routes):
+        for inward in range(first, end):
+            sender = int(routes.sources[inward])
+            if not is_used(routes, sender, int(routes.source_links[inward]), awaited):
+                wait.missing -= 1
+            elif doubtful:
+                wait.pending += _will_send(roster, sender, awaited)
+    # Walk only the top of the heap: later rounds, however many, lie below this one.
+    rows, size, index = rows_of(roster.post.mail, node), roster.post.mail.boxes[node].size, 1
+    while index:
+        if index <= size and rows[index - 1].key <= awaited:
+            if rows[index - 1].key == awaited:
+                wait.missing -= 1
+                wait.ready = max(wait.ready, rows[index - 1].arrival)
+            index *= 2
+        else:
+            while index & 1:
+                index >>= 1
+            index += index > 0
+    if not doubtful:
+        wait.pending = wait.missing
+
+
+@inlined
+def _will_send(roster: Roster, sender: int, step: int) -> bool:
+    """The failure detector. A sender that is rejoining will skip the rounds that it is behind."""
+    if roster.post.down_since[sender] != NEVER:
+        return False
+    upcoming = roster.lives[sender].round
+    return upcoming == step or (upcoming < step and roster.waits[sender].any_since == NEVER)
+
+
+@inlined
+def reenter(roster: Roster, node: int, now: int, outage: int) -> None:
+    """After an outage that the others may have left behind, listen for where they are.
+
+    A node that crashed while so rejoining keeps its deadline, or churn could stall it for ever.
+    """
+    wait, offsets = roster.waits[node], roster.post.routes.in_offsets
+    is_short = roster.timeout == DETECT and outage <= patience(roster, node)
+    if wait.any_since != NEVER:
+        wait.any_since = now
+    elif not is_short and offsets[node + 1] > offsets[node]:
+        wait.any_since, wait.deadline = now, min(now + patience(roster, node), NEVER)
+
+
+@inlined
+def end_round_wait(roster: Roster, node: int, now: int) -> None:
+    """Count a wait that gave up. A rejoining node takes up the newest round it has heard of."""
+    wait, life, mail = roster.waits[node], roster.lives[node], roster.post.mail
+    since, rows = wait.any_since, rows_of(mail, node)
+    if since == NEVER:
+        roster.post.recorder.timeouts += wait.missing > 0 or wait.ready > now
+        return
+    for index in range(mail.boxes[node].size):
+        if since <= rows[index].arrival <= now:
+            life.round, wait.any_since = max(life.round, rows[index].key), NEVER
+    if wait.any_since == NEVER:
+        rebook_receivers(roster, node, now)
+    else:
+        roster.post.recorder.timeouts += 1
