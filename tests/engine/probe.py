@@ -1,6 +1,7 @@
 """A built-in method that optimises nothing and writes down all that the engine shows it.
 
-In step `r`, node `i` evaluates the point (i, r), stands by it, and sends `r`.
+In step `r`, node `i` evaluates the point (i, r), stands by it, and sends `r`. If `addressed`,
+it sends `10 r + k`, as 100 k bytes, to its k-th neighbour alone, taking them in turn.
 """
 
 import json
@@ -15,7 +16,7 @@ import pytest
 import simopt
 from simopt.algorithms import METHODS, Method
 from simopt.compiled import Floats, Ints2, Struct, entry
-from simopt.engine.interface import Kernel, Node, answer, payload, send, use
+from simopt.engine.interface import Kernel, Node, answer, payload, send, send_to, use
 from simopt.problems.objective import evaluate_point
 from tests.invariants import assert_invariants
 
@@ -28,6 +29,7 @@ class Log(Struct):
     evaluations: int
     period: int
     useful_from: int
+    addressed: bool
     point: Floats
     rows: Ints2
     used: int = 0
@@ -49,7 +51,11 @@ def step(node: Node, log: Log) -> None:
     for _ in range(log.evaluations):
         value = evaluate_point(node.objective, log.point)
     answer(node, value, log.point)
-    if node.starting or node.round % log.period == 0:
+    if log.addressed:
+        k = node.round % node.degree
+        node.outboxes[k, 0] = 10 * node.round + k
+        send_to(node, k, 100 * k)
+    elif node.starting or node.round % log.period == 0:
         node.outbox[0] = node.round
         send(node)
 
@@ -61,6 +67,7 @@ class Probe(Method):
     period: int = 1
     useful_from: int = -1
     remembers: bool = False
+    addressed: bool = False
 
     def members(self, nodes):
         return nodes
@@ -69,9 +76,9 @@ class Probe(Method):
         return (step,)
 
     def build(self, world):
-        keys = self.model_dump(include={"evaluations", "period", "useful_from"})
+        keys = self.model_dump(include={"evaluations", "period", "useful_from", "addressed"})
         _logs[:] = [Log(point=np.zeros(2), rows=np.zeros((50_000, 4), np.int64), **keys)]
-        return Kernel(step, _logs[0], width=1, remembers=self.remembers)
+        return Kernel(step, _logs[0], width=1, remembers=self.remembers, addressed=self.addressed)
 
 
 class Step(NamedTuple):

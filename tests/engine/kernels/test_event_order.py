@@ -159,3 +159,10 @@ def test_any_small_network_steps_as_the_rule_says(schedule, data):
         stop={"rounds": 8},
     )
     assert seen.steps == modelled_steps(schedule, costs, latency, 8, timeout)
+
+
+@pytest.mark.parametrize(("schedule", "messages"), [("async", 12), ("sync", 24)])
+def test_a_kernel_can_choose_its_target_and_give_each_a_payload_and_a_size(schedule, messages):
+    seen = watch(schedule, probe={"addressed": True}, topology={"nodes": 3}, stop={"rounds": 3})
+    assert [step.mail for step in seen.of(1)] == [[], [(0, 0)], [(2, 11)], [(0, 20)]]
+    assert (seen.result.messages, seen.result.bytes) == (messages, 40 * messages + 6 * 100)

@@ -5,8 +5,10 @@ import json
 import numpy as np
 import pytest
 
+import simopt
 from simopt.engine.observer import timeline
 from tests.engine.probe import run_probe, watch
+from tests.engine.scripts import run_script
 
 
 def test_a_trace_row_is_the_state_after_a_whole_instant():
@@ -94,3 +96,38 @@ def test_a_timeline_past_its_cap_says_so(tmp_path, monkeypatch):
     assert sum(event["name"] in ("step", "send") for event in document["traceEvents"]) == 10
     assert document["otherData"]["notes"] == ["The timeline holds the first 10 of 40 events."]
     assert document["otherData"]["notes"][0] in result.notes
+
+
+@pytest.mark.parametrize("method", ["own", "dda", "admm"])
+def test_the_observers_calls_are_not_counted_as_invalid(method):
+    def own(node):
+        while True:
+            yield node.evaluate([0.5])
+
+    def cost(x, node):
+        return float("nan") if node == 0 else x[0] ** 2
+
+    def run(nodes):
+        return simopt.run(
+            simopt.Scenario(
+                problem={"function": cost, "dim": 1, "bounds": (0, 1), "local": True},
+                algorithm={"function": own} if method == "own" else {"name": method},
+                topology={"name": "ring", "nodes": nodes},
+                stop={"rounds": 10},
+            )
+        )
+
+    assert run(16).invalid == run(4).invalid > 0
+    assert method != "own" or run(16).invalid == 10
+
+
+def test_a_whole_objective_that_only_the_observer_finds_invalid_is_noted():
+    def method(node):
+        yield node.evaluate([node.id])
+
+    def cost(x, node):
+        return 0.0 if x[0] == node else float("nan")
+
+    problem = {"function": cost, "dim": 1, "bounds": (0, 1), "local": True}
+    result = run_script(method, problem=problem)
+    assert result.invalid == 0 and "NaN or infinite" in result.notes[0]

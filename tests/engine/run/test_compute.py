@@ -1,5 +1,8 @@
 """How long a step takes."""
 
+from itertools import count
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -47,3 +50,14 @@ def test_a_straggler_can_be_named():
         return simopt.run(scenario).trace.time.tolist()
 
     assert time_with({"rome": 5}) == time_with({"1": 5}) == [0.001, 0.002, 0.005, 0.01]
+
+
+@pytest.mark.parametrize(("seconds", "least", "most"), [(1.0, 2000, 4004), (0.0, 10, 40)])
+def test_compiled_code_lets_python_run_after_each_dear_step_and_seldom_between_cheap_ones(
+    monkeypatch, seconds, least, most
+):
+    readings = count()
+    clock = SimpleNamespace(perf_counter=lambda: seconds * next(readings))
+    monkeypatch.setattr("simopt.engine.kernels.driver.time", clock)
+    run_probe(stop={"rounds": 1000})
+    assert least <= next(readings) <= most

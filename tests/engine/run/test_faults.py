@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import simopt
 from tests.engine.probe import run_probe, watch
-from tests.engine.scripts import arrivals, ticks
+from tests.engine.scripts import arrivals, run_script, ticks
 
 
 def crash(node, at, until=None, **rest):
@@ -51,6 +52,39 @@ def test_a_node_restarted_afresh_sets_up_again_and_forgets_its_mail(remembers):
 def test_a_restart_afresh_within_one_step_is_not_forgotten():
     seen = watch(faults=[crash(1, 1.2, 1.4, restart="afresh")], stop={"rounds": 3})
     assert seen.starts == [(0, 0), (1, 0), (1, 2)]
+
+
+def test_a_restart_afresh_within_one_step_forgets_unread_mail():
+    faults = [crash(1, 1.2, 1.4, restart="afresh")]
+    seen = watch(network={"latency": "0.5 ms"}, faults=faults, stop={"rounds": 3})
+    assert seen.of(1)[3].mail == [(0, 1)]
+
+
+@pytest.mark.parametrize(("until", "time"), [(211, 1.011), (None, 0.21)])
+def test_only_a_node_that_is_gone_for_good_is_not_waited_for(until, time):
+    def method(node):
+        while True:
+            yield node.evaluate([0])
+
+    tables = {"topology": {"name": "ring", "nodes": 4}, "compute": {"slowness": {0: 10}}}
+    tables["faults"] = [crash(0, 205, until)]
+    # A built-in method's step 0 is not a round.
+    built_in = watch(stop={"rounds": 100}, **tables).result
+    for result in (built_in, run_script(method, stop={"rounds": 101}, **tables)):
+        assert (result.stopped_by, result.time) == ("rounds", time)
+
+
+@pytest.mark.parametrize("stop", [{}, {"time": "1 s"}, {"evaluations": 1e6}])
+def test_churn_far_quicker_than_a_step_is_refused_at_once_with_an_estimate(stop):
+    tables = {"problem": {"name": "sphere", "dim": 2}, "algorithm": {"name": "pso"}, "stop": stop}
+    with pytest.raises(simopt.InputError, match=r"faults\[0\]: about [\d,]{11,} outages"):
+        simopt.Scenario(faults=[{"kind": "churn", "up": "1 ns", "down": "1 ns"}], **tables)
+
+
+def test_a_long_run_under_ordinary_churn_is_not_refused():
+    churn = {"kind": "churn", "up": "5 ms", "down": "1 ms"}
+    result = run_probe(faults=[churn], stop={"time": "1 d", "value": 0})
+    assert result.reached
 
 
 def test_overlapping_crashes_keep_a_node_down_until_the_last_ends():
