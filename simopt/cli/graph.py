@@ -11,17 +11,10 @@ import numpy as np
 from simopt import limits
 from simopt.errors import InputError, unknown
 from simopt.inputs.units import SECOND, format_duration
-from simopt.settings import (
-    Duration,
-    Rate,
-    Table,
-    Whole,
-    canonical_key,
-    canonical_name,
-    validate,
-)
+from simopt.settings import Duration, Rate, Table, Whole, canonical_key, canonical_name, validate
 from simopt.topologies import FILE_KEYS, GENERATORS, Topology, plan_network
 from simopt.topologies.files.imported import short_name
+from simopt.topologies.files.listing import counted
 from simopt.topologies.keys import FileKeys
 from simopt.topologies.measures import Figures, measure
 from simopt.topologies.plan import given_network
@@ -146,7 +139,7 @@ def _rows(graph: Topology, figures: Figures) -> list[tuple[str, str]]:
     if values["directed"]:
         links += f" pairs; {values['directed_links']:,} directed links, "
         links += f"{values['one_way_links']:,} of them one-way"
-    apart = values["strong_components"] > 1
+    among = ", among pairs with a path" if values["strong_components"] > 1 else ""
     if values["strong_components"] != values["components"]:
         parts += f"; {values['strong_components']:,} if directions count"
     rows = [
@@ -155,7 +148,7 @@ def _rows(graph: Topology, figures: Figures) -> list[tuple[str, str]]:
         ("directed", "yes" if values["directed"] else "no"),
         ("components", parts),
         ("degree", "{degree_min:,} to {degree_max:,}, mean {degree_mean:.4g}".format(**values)),
-        ("diameter", shown("diameter", _hops) + (", among pairs with a path" if apart else "")),
+        ("diameter", shown("diameter", lambda hops: counted(hops, "hop")) + among),
         ("mean hops", shown("mean_hops")),
         ("clustering", shown("clustering")),
         ("spectral gap", shown("spectral_gap")),
@@ -175,10 +168,6 @@ def _names(graph: Topology) -> tuple[str, ...] | None:
     """The labels, unless they only repeat the nodes' numbers."""
     numbered = all(label == str(node) for node, label in enumerate(graph.labels or ()))
     return None if numbered else graph.labels
-
-
-def _hops(count: int) -> str:
-    return f"{count:,} hop{'' if count == 1 else 's'}"
 
 
 def _duration(seconds: float) -> str:

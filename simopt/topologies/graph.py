@@ -33,11 +33,16 @@ class Topology:
         """The sender of each link."""
         return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.offsets))
 
+    def find(self, senders: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The index of the link from each sender to its target, or -1."""
+        keys = self.senders().astype(np.int64) * self.nodes + self.targets
+        wanted = senders.astype(np.int64) * self.nodes + targets
+        places = np.searchsorted(keys, wanted)
+        return np.where(np.take(keys, places, mode="clip") == wanted, places, -1)
+
     def one_way_links(self) -> np.ndarray:
         """For each link, whether it lacks its reverse."""
-        senders, targets = self.senders().astype(np.int64), self.targets.astype(np.int64)
-        forward, backward = senders * self.nodes + targets, targets * self.nodes + senders
-        return np.take(forward, np.searchsorted(forward, backward), mode="clip") != backward
+        return self.find(self.targets, self.senders()) < 0
 
     def label(self, node: int) -> str:
         """A node's name, or its number if it has none."""

@@ -111,10 +111,7 @@ def _add_clustering(graph: Topology, effort: Effort, figures: Figures) -> None:
     first = rng.integers(degree[centres])
     second = (first + rng.integers(1, degree[centres])) % degree[centres]
     one, other = (graph.targets[graph.offsets[centres] + rank] for rank in (first, second))
-    keys = graph.senders().astype(np.int64) * graph.nodes + graph.targets
-    wanted = one.astype(np.int64) * graph.nodes + other
-    linked = np.take(keys, np.searchsorted(keys, wanted), mode="clip") == wanted
-    figures.values["clustering"] = float(linked.mean() * np.mean(wedges > 0))
+    figures.values["clustering"] = float(np.mean(graph.find(one, other) >= 0) * np.mean(wedges > 0))
     figures.estimated["clustering"] = f"from {_SAMPLED_WEDGES:,} pairs of neighbours"
 
 

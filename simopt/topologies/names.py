@@ -1,4 +1,4 @@
-"""Names of nodes and sites, which people type in more than one way."""
+"""Names of nodes, sites and columns, which people type in more than one way."""
 
 import difflib
 import re
@@ -6,6 +6,13 @@ import unicodedata
 from collections.abc import Mapping
 
 from simopt.inputs.notation import quoted
+
+_WORD = re.compile(r"[A-Z]?[a-zµμ]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
+
+
+def words_of(title: object) -> list[str]:
+    """The words of `LinkDelay_ms` or `link delay (ms)`: link, delay and ms."""
+    return [word.lower() for word in _WORD.findall(str(title)[:200])]
 
 
 def bare_name(name: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from simopt.errors import InputError
 from simopt.inputs.notation import MISSING, quoted, split_quantity, to_float
 from simopt.topologies.files.listing import Listing
-from simopt.topologies.files.titles import words_of
+from simopt.topologies.names import words_of
 
 
 def read_column(

@@ -10,7 +10,7 @@ from simopt.inputs.notation import quoted
 from simopt.inputs.units import parse_rate
 from simopt.topologies.files.attributes import read_column
 from simopt.topologies.files.listing import Listing
-from simopt.topologies.files.titles import words_of
+from simopt.topologies.names import words_of
 
 _BANDWIDTH = {"bandwidth", "bw", "capacity", "bitrate", "datarate"}
 _UNIT_IN_TITLE = re.compile(r"(?ai)(?<![a-z])(?:[kmgt]?(?:bps|bits?/s|b/s)|[kmgt]bit)(?![a-z])")
@@ -56,9 +56,9 @@ def _zoo_speeds(listing: Listing) -> tuple[np.ndarray, list[str]]:
 
     try:
         values, bare = read_column(listing, _ZOO_SPEED, scale_of)
+        values[bare | (values == 0)] = np.nan
     except InputError:
-        values, bare = np.zeros(len(listing.sources)), np.zeros(len(listing.sources), bool)
-    values[bare | (values == 0)] = np.nan
+        values = np.full(len(listing.sources), np.nan)
     if np.isnan(values).all():
         return values, [f"ignored {quoted(_ZOO_SPEED)}, whose values are not rates"]
     return values, [f"took bandwidths from {quoted(_ZOO_SPEED)}"]

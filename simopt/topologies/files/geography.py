@@ -9,7 +9,7 @@ from simopt.errors import InputError, unknown
 from simopt.inputs.notation import quoted, to_float
 from simopt.topologies.files.attributes import read_column
 from simopt.topologies.files.listing import Listing, counted
-from simopt.topologies.files.titles import words_of
+from simopt.topologies.names import words_of
 
 EARTH_RADIUS_KM = 6371.0
 

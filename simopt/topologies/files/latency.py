@@ -12,8 +12,8 @@ from simopt.inputs.notation import is_number, quoted, split_quantity, to_float
 from simopt.inputs.units import time_unit
 from simopt.topologies.files.attributes import read_column
 from simopt.topologies.files.listing import Listing, counted
-from simopt.topologies.files.titles import words_of
 from simopt.topologies.keys import FileKeys
+from simopt.topologies.names import words_of
 
 NS_PER_KM = 5000  # light in fibre: 200,000 km/s
 

@@ -61,18 +61,11 @@ def convert_graph(graph: Any, keys: FileKeys | None) -> ImportedNetwork:
     return interpret(listing, keys)
 
 
-def topohub_networks() -> dict[str, Path]:
-    """Each name that topohub knows, such as "topozoo/Abilene", with its file.
-
-    `topohub.get` is avoided: it reads in the locale's encoding, which garbles names on Windows.
-    """
+def _find_in_topohub(wanted: str) -> tuple[str, Path]:
+    """`topohub.get` is avoided: it reads in the locale's encoding, which garbles names."""
     root = Path(str(resources.files("topohub"))) / "data"
     paths = sorted(root.rglob("*.json"))
-    return {path.relative_to(root).with_suffix("").as_posix(): path for path in paths}
-
-
-def _find_in_topohub(wanted: str) -> tuple[str, Path]:
-    networks = topohub_networks()
+    networks = {path.relative_to(root).with_suffix("").as_posix(): path for path in paths}
     names = {name.lower(): name for name in networks}
     key = wanted.strip().strip("/").lower()
     if key in names:

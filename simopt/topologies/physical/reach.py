@@ -28,12 +28,8 @@ def within_hops(base: Topology, hops: int, where: str) -> Reach:
     graph = _pairs_within(base, hops, where)
     latency = bandwidth = None
     if len(base.targets) and (base.latency is not None or base.bandwidth is not None):
-        senders = graph.senders().astype(np.int64)
-        own = np.searchsorted(
-            senders * base.nodes + graph.targets,
-            base.senders().astype(np.int64) * base.nodes + base.targets,
-        )
-        delays, bandwidth = route(base, senders, graph.targets, _UNSTATED_NS, None)
+        own = graph.find(base.senders(), base.targets)
+        delays, bandwidth = route(base, graph.senders(), graph.targets, _UNSTATED_NS, None)
         if base.latency is not None:
             latency = np.where(delays < _UNSTATED_NS, delays, -1).astype(np.int64)
             latency[own] = base.latency

@@ -68,9 +68,7 @@ def _narrowest(graph: Topology, widths: np.ndarray, previous: np.ndarray) -> np.
     """The least width from the root of each tree of paths to each node, by pointer doubling."""
     own = np.broadcast_to(np.arange(graph.nodes), previous.shape)
     above = np.where(previous < 0, own, previous)
-    keys = graph.senders().astype(np.int64) * graph.nodes + graph.targets
-    last_link = np.searchsorted(keys, above * graph.nodes + own)
-    least = np.where(previous < 0, np.inf, np.take(widths, last_link, mode="clip"))
+    least = np.where(previous < 0, np.inf, widths[graph.find(above, own)])
     while True:
         least = np.minimum(least, np.take_along_axis(least, above, axis=1))
         higher = np.take_along_axis(above, above, axis=1)

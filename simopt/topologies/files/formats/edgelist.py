@@ -10,7 +10,7 @@ from simopt.inputs.tables import is_header, usual_width
 from simopt.topologies.files.formats.pairs import list_pairs, set_direction
 from simopt.topologies.files.formats.square import has_fractions
 from simopt.topologies.files.listing import Listing
-from simopt.topologies.files.titles import words_of
+from simopt.topologies.names import words_of
 
 _SOURCE = {"source", "src", "from", "origin", "sender", "start", "fromnode", "sourceid"}
 _TARGET = {"target", "dst", "dest", "destination", "to", "receiver", "end", "tgt", "tonode"}
