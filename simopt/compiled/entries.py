@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any, TypeVar, cast, get_args
 
 import numba
@@ -69,7 +70,7 @@ class Entry:
         return ctypes.PYFUNCTYPE(_C_TYPES[self._returns], *arguments)(self.address)  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _find_entry, (self._function.__module__, self._function.__name__)
+        return resolve_name, (f"{self._function.__module__}:{self._function.__name__}",)
 
 
 def entry(function: Callable[..., Any]) -> Entry:
@@ -95,9 +96,3 @@ class _Announcer(event.Listener):
 
     def on_end(self, _: event.Event) -> None:
         pass
-
-
-def _find_entry(module: str, name: str) -> Entry:
-    import importlib
-
-    return getattr(importlib.import_module(module), name)

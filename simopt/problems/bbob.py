@@ -101,11 +101,7 @@ class BbobProblem(Problem):
         caller = PythonCaller(
             lambda points: function(points.tolist()), self.dim, nodes, vectorized=True, local=False
         )
-        instance = self._instance(
-            python_objective.address, caller.batch, optimum=function.optimum.y
-        )
-        caller.objective = instance.objective
-        return instance
+        return self._instance(python_objective.address, caller.batch, optimum=function.optimum.y)
 
 
 BBOB: dict[str, Family] = {
