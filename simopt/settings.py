@@ -16,6 +16,12 @@ class KeyedError(InputError):
     """A refusal that a table's own check pins on one of its keys, as "key: cause"."""
 
 
+class NotWhole(InputError):
+    """A fraction where a whole number belongs. `validate` fills in its dotted `key`."""
+
+    key = ""
+
+
 class Table(BaseModel):
     """A checked table. Keys are read in any letter case; an unknown one is refused."""
 
@@ -50,6 +56,10 @@ def validate(model: type[T], data: object, where: str) -> T:
         error = failure.errors()[0]
     path = where + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"])
     cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, NotWhole):
+        cause.key = path.removeprefix(".")
+        cause.args = (f"{cause.key}: {cause}",)
+        raise cause
     if isinstance(cause, KeyedError):
         message = f"{path}.{cause}"
     elif cause is not None:
@@ -106,7 +116,7 @@ def parse_integer(value: object) -> int:
     elif (number := parse_number(value)).is_integer():
         whole = int(number)
     else:
-        raise InputError(f"must be a whole number, not {value}")
+        raise NotWhole(f"must be a whole number, not {value}")
     if abs(whole) >= 2**63:
         raise InputError(f"{_shown(value)} is past the limit of {2**63 - 1:,}")
     return whole

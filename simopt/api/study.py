@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from simopt.study.analysis.statistics import Comparison
+    from simopt.study.analysis.comparisons import Comparison
 
 _MOST_CELLS_SHOWN = 50
 
@@ -52,7 +52,7 @@ class Study:
 
     def compare(self, metric: str | None = None) -> Comparison:
         """Test whether the cells differ in `metric`, overall and pair by pair."""
-        from simopt.study.analysis.statistics import compare
+        from simopt.study.analysis.comparisons import compare
 
         return compare(self._data, metric)
 

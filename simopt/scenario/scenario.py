@@ -121,8 +121,9 @@ class Scenario:
         try:
             yield
         except InputError as refusal:
-            prefix = f"{self._source.name}: " if self._source else ""
-            raise InputError(f"{prefix}{refusal}") from None
+            if self._source:
+                refusal.args = (f"{self._source.name}: {refusal}",)
+            raise refusal from None
 
 
 def _pairs(table: Mapping[str, Any], between: str) -> list[str]:

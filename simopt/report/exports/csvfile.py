@@ -22,10 +22,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 def write_csv(frame: pd.DataFrame, path: Path) -> Path:
     """Write `frame` without its index. Text that starts like a formula gets an apostrophe."""
-    text = _as_csv(frame, header=True)
-    with replacing(Path(path)) as draft:
-        draft.write_text(text, encoding=_encoding(text), newline="")
-    return Path(path)
+    return write_csv_parts([frame], path, _as_csv(frame, header=True))
 
 
 def write_csv_parts(frames: Iterable[pd.DataFrame], path: Path, words: str) -> Path:

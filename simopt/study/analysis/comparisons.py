@@ -103,8 +103,7 @@ def compare(data: StudyData, metric: str | None = None) -> Comparison:
     outcomes = outcomes_of(data)
     metric = _metric(metric, outcomes)
     choices, conditions = choice_keys(data), condition_keys(data)
-    groups = [[o for o in group if o.runs] for group in grouped(outcomes, conditions)]
-    groups = [group for group in groups if len(group) > 1]
+    groups = [g for g in grouped((o for o in outcomes if o.runs), conditions) if len(g) > 1]
     tests, pairs = [], []
     for rivals in groups:
         condition = {key: rivals[0].cell.values[key] for key in conditions}

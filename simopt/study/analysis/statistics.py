@@ -1,4 +1,4 @@
-"""A study's answer in numbers: one row a cell, and tests between cells."""
+"""A study's answer in numbers: one row a cell."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.study.analysis.comparisons import Comparison, compare
 from simopt.study.analysis.outcomes import (
     Outcome,
     condition_keys,
@@ -19,8 +18,6 @@ from simopt.study.data import StudyData
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["NO_TARGET", "SUMMARY_COSTS", "Comparison", "compare", "summary"]
 
 SUMMARY_COSTS = ("messages", "time", "evaluations")
 NO_TARGET = "no target"

@@ -33,8 +33,10 @@ class Axis:
     values: list[Any]
     spaced: bool = False
 
-    def rounded(self) -> "Axis":
-        """The range at the nearest whole numbers, for a key that takes no others."""
+    def rounded(self, key: str) -> "Axis":
+        """At the nearest whole numbers, if this is a range over `key`, which takes no others."""
+        if not self.spaced or _path(self.key) != _path(key):
+            return self
         return Axis(self.key, list(dict.fromkeys(round(value) for value in self.values)))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from simopt.errors import InputError
 from simopt.scenario import Scenario, axes_of, functions_of, resolved, source_of
+from simopt.settings import NotWhole
 from simopt.study.data import Cell, Shown
 from simopt.study.plan.axes import Axis, at_least, flatten, read_axes, without
 from simopt.study.user_code.behaviour import Behaviours
@@ -79,9 +80,10 @@ def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]
         try:
             scenario = base.replace({**changes, "sweep": {}}) if axes or axes_of(base) else base
         except InputError as refusal:
-            for axis in axes:
-                if axis.spaced and f"{axis.key}: must be a whole number" in str(refusal):
-                    return _jobs(base, [a.rounded() if a is axis else a for a in axes], behaviours)
+            if isinstance(refusal, NotWhole):
+                whole = [axis.rounded(refusal.key) for axis in axes]
+                if any(new is not old for new, old in zip(whole, axes, strict=True)):
+                    return _jobs(base, whole, behaviours)
             where = ", ".join(f"{key} = {value}" for key, value in shown.items())
             raise InputError(f"{refusal} (in the sweep, at {where})") from None
         cell = Cell(index, shown, _label(given, shown) or base.name, resolved(scenario))

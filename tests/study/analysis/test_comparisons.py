@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from simopt.errors import InputError
+from simopt.study.analysis.comparisons import compare
 from simopt.study.analysis.significance import holm, repeats_needed, signed_rank
-from simopt.study.analysis.statistics import compare
 from tests.study.handmade import awkward, grid, hits, run, study, wordy
 
 

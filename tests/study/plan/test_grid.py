@@ -32,10 +32,17 @@ def test_given_axes_join_the_scenarios_own_and_replace_those_of_the_same_key():
     ]
 
 
-def test_a_range_over_a_count_is_rounded():
+@pytest.mark.parametrize("key", ["algorithm.particles", "Algorithm.Particles"])
+def test_a_range_over_a_count_is_rounded_and_no_other(key):
     axis = {"from": 10, "to": 100, "count": 3, "scale": "log"}
-    grid = plan_grid(small(), {"algorithm.particles": axis})
-    assert [job.cell.values["algorithm.particles"] for job in grid.jobs] == [10, 32, 100]
+    grid = plan_grid(small(), {key: axis, "algorithm.c1": {"from": 1, "to": 2, "count": 3}})
+    assert [job.cell.values[key] for job in grid.jobs[::3]] == [10, 32, 100]
+    assert [job.cell.values["algorithm.c1"] for job in grid.jobs[:3]] == [1, 1.5, 2]
+
+
+def test_a_listed_fraction_for_a_count_is_refused():
+    with pytest.raises(simopt.InputError, match=r"^algorithm\.particles: must be a whole number"):
+        plan_grid(small(), {"algorithm.particles": [8, 8.5]})
 
 
 def test_functions_that_read_alike_stay_apart():
