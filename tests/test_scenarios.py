@@ -1,5 +1,6 @@
 """Every scenario and script that the project ships runs to its figures."""
 
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -10,15 +11,10 @@ import simopt
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 PAPERS = [
-    path for path in sorted(SCENARIOS.glob("papers/*.py")) if "__main__" in path.read_text("utf-8")
+    ".".join(path.relative_to(SCENARIOS.parent).with_suffix("").parts).removesuffix(".__main__")
+    for path in sorted(SCENARIOS.glob("papers/*/*.py"))
+    if '__name__ == "__main__"' in path.read_text("utf-8")
 ]
-
-
-def run_script(path, monkeypatch, folder, *arguments):
-    monkeypatch.chdir(folder)
-    monkeypatch.syspath_prepend(path.parent)
-    monkeypatch.setattr(sys, "argv", [str(path), *arguments])
-    runpy.run_path(str(path), run_name="__main__")
 
 
 @pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
@@ -30,21 +26,25 @@ def test_every_cell_of_a_scenario_runs(path):
 
 
 def test_the_script_with_its_own_objective_recovers_the_signal(monkeypatch, tmp_path):
-    run_script(SCENARIOS / "own_objective.py", monkeypatch, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(SCENARIOS / "own_objective.py"), run_name="__main__")
     study = simopt.open_study("results/own_objective")
     assert study.x(study.runs["best"].idxmin()) == pytest.approx([2, 0.5, 7, 1], abs=1e-2)
     assert Path("results/own_objective/convergence-vs-messages.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("path", PAPERS, ids=lambda path: path.stem)
-def test_a_paper_script_gives_tables_and_figures_at_its_tiny_scale(path, monkeypatch, tmp_path):
-    run_script(path, monkeypatch, tmp_path, "--tiny", "--out", "out")
+@pytest.mark.parametrize("module", PAPERS)
+def test_a_paper_script_gives_tables_and_figures_at_its_tiny_scale(module, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [module, "--tiny", "--out", "out"])
+    runpy.run_module(module, run_name="__main__", alter_sys=True)
     assert "|" in Path("out/findings.md").read_text("utf-8")
     assert list(Path("out").glob("*.png"))
 
 
-@pytest.mark.parametrize("path", sorted(SCENARIOS.rglob("*.py")), ids=lambda path: path.stem)
-def test_a_script_uses_only_the_public_interface(path):
-    source = path.read_text("utf-8")
-    assert "from simopt." not in source
-    assert "import simopt." not in source
+def test_the_scripts_use_only_the_public_interface():
+    sources = {path: path.read_text("utf-8") for path in SCENARIOS.rglob("*.py")}
+    assert len(sources) > len(PAPERS) > 0
+    assert not [
+        path for path, text in sources.items() if re.search(r"(from|import) simopt\.", text)
+    ]

@@ -25,7 +25,7 @@ class Paper:
     """One script's command line and output. `costs` says what `large` and `full` take."""
 
     def __init__(self, name, description, **costs):
-        parser = argparse.ArgumentParser(description=description)
+        parser = argparse.ArgumentParser(prog=name, description=description)
         scales = parser.add_mutually_exclusive_group()
         for scale, purpose in {
             "tiny": "a few seconds, to see that it runs",

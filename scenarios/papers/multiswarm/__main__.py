@@ -2,13 +2,10 @@
 
 from typing import NamedTuple
 
-import multiswarm_claims as claims
-import multiswarm_figures as figures
-import multiswarm_published as published
-from harness import Paper, interval, number, with_interval
-from multiswarm_published import ONE_SWARM, STRATEGIES, SWARMS, TARGETS, TOPOLOGIES
-
 import simopt
+from scenarios.papers.harness import Paper, interval, number, with_interval
+from scenarios.papers.multiswarm import claims, figures, published
+from scenarios.papers.multiswarm.published import ONE_SWARM, STRATEGIES, SWARMS, TARGETS, TOPOLOGIES
 
 PERIODS = (1, 10, 100)
 

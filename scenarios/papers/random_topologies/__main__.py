@@ -4,10 +4,10 @@ from decimal import Decimal
 
 import networkx as nx
 import numpy as np
-from harness import STYLES, Paper, finish, interval, panels, with_interval
 from scipy import stats
 
 import simopt
+from scenarios.papers.harness import STYLES, Paper, finish, interval, panels, with_interval
 
 COST = "about 4 CPU-minutes"
 PARTICLES = 20

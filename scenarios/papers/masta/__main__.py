@@ -3,12 +3,12 @@
 from collections import Counter
 from itertools import product
 
-import masta_claims as claims
-import masta_setup as setup
 import numpy as np
-from harness import STYLES, Paper, finish, interval, number, panels, with_interval
-from masta_setup import NAMES, SHIFTS, SOLVED, STALL_GAIN, Scale
 from scipy import stats
+
+from scenarios.papers.harness import STYLES, Paper, finish, interval, number, panels, with_interval
+from scenarios.papers.masta import claims, setup
+from scenarios.papers.masta.setup import NAMES, SHIFTS, SOLVED, STALL_GAIN, Scale
 
 RIVALS = tuple(setup.RIVAL_SPHERE_MEDIANS)
 NEAR = 1e-6

@@ -3,12 +3,13 @@
 `runs` maps a function, such as "F1", to its runs, which have a `strategy` column.
 """
 
-import multiswarm_published as published
 import numpy as np
 import pandas as pd
-from harness import interval, number, with_interval
-from multiswarm_published import ONE_SWARM, SWARMS, TOPOLOGIES
 from scipy import stats
+
+from scenarios.papers.harness import interval, number, with_interval
+from scenarios.papers.multiswarm import published
+from scenarios.papers.multiswarm.published import ONE_SWARM, SWARMS, TOPOLOGIES
 
 EASY = ("F1", "F5", "F6")
 DENSE = ["complete", "hypercube", "gossip-log"]

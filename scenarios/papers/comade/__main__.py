@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from harness import STYLES, Paper, finish, interval, number, panels, with_interval
 from scipy import stats
 
 import simopt
+from scenarios.papers.harness import STYLES, Paper, finish, interval, number, panels, with_interval
 
 PROBLEMS = {
     "f1": "deceptive3",

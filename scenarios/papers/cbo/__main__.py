@@ -1,7 +1,8 @@
 """Rerun Askari-Sichani and Jalili (2013): CBO against GA, DE, PSO and DDA; mu; the agents."""
 
 import numpy as np
-from cbo_setup import (
+
+from scenarios.papers.cbo.setup import (
     CBO,
     FLOOR,
     GRAPHS,
@@ -20,8 +21,8 @@ from cbo_setup import (
     shown,
     traces,
 )
-from cbo_sweeps import sweeps
-from harness import STYLES, Paper, finish, interval, panels, with_interval
+from scenarios.papers.cbo.sweeps import sweeps
+from scenarios.papers.harness import STYLES, Paper, finish, interval, panels, with_interval
 
 COST = "about 18 CPU-minutes"
 HOW_TO_READ = """\

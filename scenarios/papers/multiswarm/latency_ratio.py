@@ -3,15 +3,15 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-import multiswarm_published as published
 import numpy as np
-from harness import Paper, finish, panels, with_interval
-from multiswarm_claims import by_repeat, spread
-from multiswarm_figures import STYLE, draw_means
-from multiswarm_published import TOPOLOGIES
 from scipy import stats
 
 import simopt
+from scenarios.papers.harness import Paper, finish, panels, with_interval
+from scenarios.papers.multiswarm import published
+from scenarios.papers.multiswarm.claims import by_repeat, spread
+from scenarios.papers.multiswarm.figures import STYLE, draw_means
+from scenarios.papers.multiswarm.published import TOPOLOGIES
 
 SWARMS = 8
 STEP_US = 1000

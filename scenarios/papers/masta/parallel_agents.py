@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from harness import STYLES, Paper, finish, number, panels
 from scipy import stats
 
 import simopt
+from scenarios.papers.harness import STYLES, Paper, finish, number, panels
 
 EVALUATION_US = 10
 POOL = 256

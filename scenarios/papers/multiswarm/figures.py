@@ -1,9 +1,10 @@
 """The multi-swarm paper's figures, from our runs."""
 
-import multiswarm_published as published
 import numpy as np
-from harness import STYLES, finish, interval, panels
-from multiswarm_published import STRATEGIES, SWARMS, TOPOLOGIES
+
+from scenarios.papers.harness import STYLES, finish, interval, panels
+from scenarios.papers.multiswarm import published
+from scenarios.papers.multiswarm.published import STRATEGIES, SWARMS, TOPOLOGIES
 
 STYLE = dict(zip(STRATEGIES, STYLES, strict=True))
 SHOWN = {"rounds": STRATEGIES, "messages": TOPOLOGIES}

@@ -5,10 +5,10 @@ consensus of opinions over complex networks", Complex Adaptive Systems Modeling 
 """
 
 import numpy as np
-from harness import with_interval
 from scipy import stats
 
 import simopt
+from scenarios.papers.harness import with_interval
 
 TARGET = 1e-3
 FLOOR = 1e-12  # Where an error is drawn on a log axis, once it is smaller.

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from harness import STYLES, Paper, finish, number, panels, with_interval
 
 import simopt
+from scenarios.papers.harness import STYLES, Paper, finish, number, panels, with_interval
 
 NETWORK = "topohub:sndlib/geant"
 METHODS = (

@@ -1,7 +1,8 @@
 """Do CBO's dense random graphs still win when messages are counted, rather than iterations?"""
 
 import numpy as np
-from cbo_setup import (
+
+from scenarios.papers.cbo.setup import (
     CBO,
     FLOOR,
     GRAPHS,
@@ -15,7 +16,7 @@ from cbo_setup import (
     shown,
     traces,
 )
-from harness import STYLES, Paper, finish, interval, number, panels
+from scenarios.papers.harness import STYLES, Paper, finish, interval, number, panels
 
 COST = "about 2 CPU-minutes"
 PAPER_DEGREES = {"BA": 8, "WS": 4, "ER": 100}

@@ -1,8 +1,20 @@
 """The CBO paper's sweeps of mu and of the number of agents, on Barabási-Albert graphs."""
 
 import numpy as np
-from cbo_setup import CBO, FLOOR, GRAPHS, cost, duel, final, hits, mostly_met, shown, traces
-from harness import STYLES, finish, interval, panels, with_interval
+
+from scenarios.papers.cbo.setup import (
+    CBO,
+    FLOOR,
+    GRAPHS,
+    cost,
+    duel,
+    final,
+    hits,
+    mostly_met,
+    shown,
+    traces,
+)
+from scenarios.papers.harness import STYLES, finish, interval, panels, with_interval
 
 PUBLISHED_MU = 0.6
 PUBLISHED_ENOUGH = 1000

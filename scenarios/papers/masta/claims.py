@@ -1,12 +1,12 @@
 """MASTA's claims beside its tables: solved problems, convergence, schedules, the rivals' runs."""
 
-import masta_setup as setup
 import numpy as np
-from harness import interval, number, with_interval
-from masta_setup import AGENTS, NAMES, SOLVED
 from scipy import stats
 
 import simopt
+from scenarios.papers.harness import interval, number, with_interval
+from scenarios.papers.masta import setup
+from scenarios.papers.masta.setup import AGENTS, NAMES, SOLVED
 
 FOLLOWED_ROUNDS = 15
 
