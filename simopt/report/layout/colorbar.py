@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simopt.report.layout.lettering import LABEL_SIZE, TICK_SIZE, number, wrap
+from simopt.report.layout.lettering import LABEL_SIZE, TICK_SIZE, number, without_tex, wrap
 from simopt.report.layout.scales import HUGE, TINY, tick_log
 from simopt.report.layout.sheet import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
-
-COLORBAR_ROOM = 0.9  # inches
 
 
 def color_scale(values: np.ndarray) -> Normalize:
@@ -36,9 +34,8 @@ def add_colorbar(sheet: Sheet, colored: ScalarMappable, label: str) -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    w, h = sheet.panel_size
-    ax = sheet.axes[sheet.columns - 1]
-    bar = ax.figure.colorbar(colored, cax=ax.inset_axes((1 + 0.12 / w, 0, 0.12 / w, 1)))
+    h, ax = sheet.panel_size[1], sheet.axes[sheet.columns - 1]
+    bar = sheet.figure.colorbar(colored, ax=ax, aspect=h / 0.12, pad=0.02)
     if isinstance(colored.norm, LogNorm):
         tick_log(bar.ax.yaxis, *bar.ax.get_ylim())
     else:
@@ -47,4 +44,4 @@ def add_colorbar(sheet: Sheet, colored: ScalarMappable, label: str) -> None:
     bar.ax.tick_params(labelsize=TICK_SIZE, length=2, pad=2)
     bar.ax.spines[:].set_visible(False)
     bar.set_label(wrap(label, LABEL_SIZE, h), size=LABEL_SIZE)
-    sheet.right_margin = COLORBAR_ROOM
+    without_tex(bar.ax)

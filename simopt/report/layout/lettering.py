@@ -1,8 +1,7 @@
 """Text in figures: users' words kept as words, numbers, and how wide either is."""
 
 import math
-from collections.abc import Iterable
-from functools import lru_cache
+from typing import Any
 
 INK = "#222222"
 MUTED = "#595959"
@@ -42,12 +41,12 @@ def scientific(value: float, digits: int = 2) -> str:
 
 
 def width(text: str, size: float) -> float:
-    """Inches that the longest line of `text` takes at `size` points."""
-    from matplotlib.font_manager import FontProperties, findfont
+    """Inches that a line of `text` takes at `size` points."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
 
-    font = str(findfont(FontProperties()))
-    ems = max(sum(_advance(font, c) for c in line) for line in text.split("\n"))
-    return ems * size / 72
+    font = FontProperties(size=size)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
 
 
 def wrap(text: str, size: float, inches: float) -> str:
@@ -62,23 +61,11 @@ def wrap(text: str, size: float, inches: float) -> str:
     return "\n".join(lines)
 
 
-def wrap_sentences(sentences: Iterable[str], size: float, inches: float) -> str:
-    """Sentences in lines of at most `inches`, broken between sentences where that is enough."""
-    lines: list[str] = []
-    for sentence in sentences:
-        if lines and width(f"{lines[-1]} {sentence}", size) <= inches:
-            lines[-1] += f" {sentence}"
-        else:
-            lines += wrap(sentence, size, inches).split("\n")
-    return "\n".join(lines)
+def without_tex(artist: Any) -> Any:
+    """Keep our words from LaTeX, if the user has turned it on: it refuses 10⁻³, and ends at %."""
+    from matplotlib import rcParams
+    from matplotlib.text import Text
 
-
-@lru_cache(maxsize=4096)
-def _advance(font_file: str, character: str) -> float:
-    from matplotlib.font_manager import get_font
-
-    font = get_font(font_file)
-    if not font.get_char_index(ord(character)):
-        return 1.0
-    font.set_size(100, 72)
-    return font.load_char(ord(character)).linearHoriAdvance / 65536 / 100
+    for text in artist.findobj(Text) if rcParams["text.usetex"] else ():
+        text.set_usetex(False)
+    return artist

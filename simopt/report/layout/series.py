@@ -10,6 +10,7 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.inputs import units
+from simopt.report.layout.request import Request
 from simopt.settings import parse_number
 from simopt.study.analysis.outcomes import (
     Outcome,
@@ -88,31 +89,31 @@ class Panel:
 class Arrangement:
     """Cells as series of one key, in one panel for each combination of the other keys.
 
-    Keys in `along` lie along an axis, so they make neither. With `merged`, all goes in one panel.
+    Keys in `along` lie along an axis, so they make neither. One given Axes takes every cell.
     """
 
-    def __init__(self, data: StudyData, along: Sequence[str] = (), merged: bool = False) -> None:
+    def __init__(self, data: StudyData, request: Request, along: Sequence[str] = ()) -> None:
         self.outcomes = outcomes_of(data)
         self.notes: list[str] = []
         if not any(outcome.runs for outcome in self.outcomes):
             raise NotDrawable("there is nothing to draw: no run of this study has finished")
-        key = series_key(data)
-        series_keys = [] if key is None or key in along else [key]
-        panel_keys = [k for k in varied_keys(data) if k != key and k not in along]
+        free = [key for key in varied_keys(data) if key not in along]
+        series_keys = [key for key in free if key == series_key(data)]
+        panel_keys = [key for key in free if key not in series_keys]
+        if len(request.axes) == 1:
+            series_keys, panel_keys = series_keys + panel_keys, []
         levels = self._thinned(grouped(self.outcomes, series_keys), MOST_SERIES, "series")
-        looks = _looks(data, series_keys, levels)
+        looks = _looks(data, series_keys, [level[0].cell for level in levels])
         groups = self._thinned(grouped(self.outcomes, panel_keys), MOST_PANELS, "panels")
 
-        self.legend_title = key_name(series_keys[0]) if series_keys else ""
+        self.legend_title = key_name(series_keys[0]) if len(series_keys) == 1 else ""
         self.shares_scales = not any(k.startswith("problem") for k in panel_keys)
         self.columns = len(grouped(self.outcomes, panel_keys[-1:])) if panel_keys[1:] else None
         self.panels = []
         for group in groups:
-            named = [(_level(s[0].cell, series_keys), s) for s in grouped(group, series_keys)]
+            named = [(_name(s[0].cell, series_keys), s) for s in grouped(group, series_keys)]
             series = [Series(name, looks[name], cells) for name, cells in named if name in looks]
             self.panels.append(Panel(describe(group[0].cell, panel_keys), series))
-        if merged and len(self.panels) > 1:
-            self.panels, self.legend_title = [_merged(self.panels)], ""
 
     @property
     def drawn(self) -> list[Outcome]:
@@ -174,35 +175,26 @@ def listed(outcomes: Sequence[Outcome], most: int = 4) -> str:
     return "; ".join(names) + rest
 
 
-def _level(cell: Cell, series_keys: list[str]) -> str:
-    return shown(cell, series_keys[0]) if series_keys else ""
+def _name(cell: Cell, keys: Sequence[str]) -> str:
+    return shown(cell, keys[0]) if len(keys) == 1 else describe(cell, keys)
 
 
-def _looks(data: StudyData, keys: list[str], levels: list[list[Outcome]]) -> dict[str, Look]:
-    names = [_level(level[0].cell, keys) for level in levels]
-    colors: list[Any] = [_COLORS[i % len(_COLORS)] for i in range(len(names))]
+def _looks(data: StudyData, keys: Sequence[str], cells: list[Cell]) -> dict[str, Look]:
+    """Colour and marker tell the first key. The dash tells the others, if there are any."""
+    firsts = list(dict.fromkeys(_name(cell, keys[:1]) for cell in cells))
+    others = list(dict.fromkeys(_name(cell, keys[1:]) for cell in cells))
+    colors: list[Any] = [_COLORS[i % len(_COLORS)] for i in range(len(firsts))]
     if not keys and series_key(data) is not None:
         colors = ["#333333"]  # every colour already stands for a series in other figures
-    elif len(names) > 3 and (numbers := numbers_of(data, keys[0])):
+    elif len(firsts) > 3 and (numbers := numbers_of(data, keys[0])):
         from matplotlib import colormaps
 
-        order = np.argsort(np.argsort([numbers[0][name] for name in names]))
-        colors = [colormaps["viridis"](0.85 * place / (len(names) - 1)) for place in order]
-    return {
-        name: Look(color, _DASHES[i % len(_DASHES)], _MARKERS[i % len(_MARKERS)])
-        for i, (name, color) in enumerate(zip(names, colors, strict=True))
-    }
-
-
-def _merged(panels: list[Panel]) -> Panel:
-    """Colour and marker still tell the series; the dash now tells the panel."""
-    merged = [
-        Series(
-            ", ".join(filter(None, (series.name, panel.title))),
-            Look(series.look.color, _DASHES[i % len(_DASHES)], series.look.marker),
-            series.outcomes,
-        )
-        for i, panel in enumerate(panels)
-        for series in panel.series
-    ]
-    return Panel("", merged)
+        order = np.argsort(np.argsort([numbers[0][name] for name in firsts]))
+        colors = [colormaps["viridis"](0.85 * place / (len(firsts) - 1)) for place in order]
+    looks = {}
+    for cell in cells:
+        i, j = firsts.index(_name(cell, keys[:1])), others.index(_name(cell, keys[1:]))
+        dashes = _DASHES[(j if keys[1:] else i) % len(_DASHES)]
+        marker = _MARKERS[(i + j // len(_DASHES)) % len(_MARKERS)]
+        looks[_name(cell, keys)] = Look(colors[i], dashes, marker)
+    return looks

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simopt.report.layout.lettering import MUTED, NOTE_SIZE, literal
+from simopt.report.layout.request import Request
 from simopt.report.layout.scales import HUGE
 from simopt.report.layout.series import Arrangement, Look, Style
-from simopt.report.layout.sheet import Sheet, Surface
+from simopt.report.layout.sheet import Sheet
 from simopt.report.text import quantities
 from simopt.study.analysis.outcomes import Outcome
 from simopt.study.data import StudyData
@@ -18,17 +19,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def box(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
-    arrangement = Arrangement(data, merged=surface.is_one_panel)
+def box(data: StudyData, request: Request) -> Sheet:
+    arrangement = Arrangement(data, request)
     outcomes = arrangement.drawn
+    x, y = request.x, request.y
     default = quantities.default_metric(outcomes)
     metric = quantities.choose(y or x, quantities.RUN_METRICS, "y" if y else "x", default)
     metric, stand_in = quantities.available(metric, outcomes)
     to_target = quantities.is_to_target(metric, outcomes)
     names = list(dict.fromkeys(s.name for panel in arrangement.panels for s in panel.series))
-    sheet = Sheet.of(surface, arrangement)
+    sheet = Sheet.of(request, arrangement)
     sheet.panel_size = (sheet.panel_size[0], max(0.3 * len(names), 0.9))
-    sheet.share_y()
+    sheet.shares_y = True
     values = [[_finite(o, metric) for o in panel.outcomes] for panel in arrangement.panels]
     sheet.fit("x", values, "auto", arrangement.shares_scales)
     for ax, panel in zip(sheet.axes, arrangement.panels, strict=True):

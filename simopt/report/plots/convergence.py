@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simopt.report.layout.lettering import MUTED, literal
+from simopt.report.layout.request import Request
 from simopt.report.layout.scales import Scale
 from simopt.report.layout.series import Arrangement, Panel, Series, Style, listed
-from simopt.report.layout.sheet import Entries, Sheet, Surface
+from simopt.report.layout.sheet import Entries, Sheet
 from simopt.report.plots.curves import Curve, curves_of
 from simopt.report.text import quantities
 from simopt.study.analysis.outcomes import COSTS
@@ -25,26 +26,26 @@ _TARGET_LINE: Style = {"color": MUTED, "linewidth": 0.7, "linestyle": (0, (6, 3)
 _TRAFFIC = ("messages", "bytes")
 
 
-def convergence(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
-    x = quantities.choose(x, COSTS, "x", "messages")
-    y = quantities.choose(y, (*_ERRORS, *_VALUES), "y", "error")
-    return next(curve_sheets(data, surface, [x], y))
+def convergence(data: StudyData, request: Request) -> Sheet:
+    x = quantities.choose(request.x, COSTS, "x", "messages")
+    y = quantities.choose(request.y, (*_ERRORS, *_VALUES), "y", "error")
+    return next(curve_sheets(data, request, [x], y))
 
 
-def messages(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
-    y = quantities.choose(y, ("messages", "bytes"), "y", "messages")
-    x = quantities.choose(x, ("time", "rounds", "evaluations"), "x", "time")
-    return next(curve_sheets(data, surface, [x], y))
+def messages(data: StudyData, request: Request) -> Sheet:
+    y = quantities.choose(request.y, ("messages", "bytes"), "y", "messages")
+    x = quantities.choose(request.x, ("time", "rounds", "evaluations"), "x", "time")
+    return next(curve_sheets(data, request, [x], y))
 
 
-def curve_sheets(data: StudyData, surface: Surface, xs: Sequence[str], y: str) -> Iterator[Sheet]:
+def curve_sheets(data: StudyData, request: Request, xs: Sequence[str], y: str) -> Iterator[Sheet]:
     """One sheet for each cost in `xs`, from a single pass over the traces."""
-    arrangement = Arrangement(data, merged=surface.is_one_panel)
+    arrangement = Arrangement(data, request)
     y, stand_in = quantities.available(y, arrangement.drawn)
     curves = {o.cell.index: curves_of(data, o, xs, y) for o in arrangement.drawn if o.runs}
     for x in xs:
         against_x = {index: by_cost[x] for index, by_cost in curves.items()}
-        sheet = Sheet.of(surface, arrangement)
+        sheet = Sheet.of(request, arrangement)
         legend = _draw(sheet, arrangement, against_x, x, y)
         caption = [*_caption(arrangement, against_x, x, y), stand_in, *arrangement.caveats]
         labels = quantities.LABELS[x], quantities.label(y, arrangement.drawn)

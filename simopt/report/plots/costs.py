@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simopt.report.layout.lettering import INK, MUTED, literal
+from simopt.report.layout.request import Request
 from simopt.report.layout.series import Arrangement, Look, NotDrawable, Style
-from simopt.report.layout.sheet import Entries, Sheet, Surface
+from simopt.report.layout.sheet import Entries, Sheet
 from simopt.report.text import quantities
 from simopt.study.analysis.outcomes import COSTS, Outcome, condition_keys, grouped
 from simopt.study.data import StudyData
@@ -21,13 +22,13 @@ _FRONT: Style = _RING | {"color": INK, "linewidth": 0.7}
 _HOLLOW: Style = {"markerfacecolor": "white", "linestyle": "none"}
 
 
-def tradeoff(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
-    x = quantities.choose(x, COSTS, "x", "messages")
-    y = quantities.choose(y, COSTS, "y", "messages" if x == "time" else "time")
-    arrangement = _with_target(data, surface, "tradeoff")
+def tradeoff(data: StudyData, request: Request) -> Sheet:
+    x = quantities.choose(request.x, COSTS, "x", "messages")
+    y = quantities.choose(request.y, COSTS, "y", "messages" if x == "time" else "time")
+    arrangement = _with_target(data, request, "tradeoff")
     spots = {o.cell.index: _spot(o, x, y) for o in arrangement.drawn if o.runs and o.target}
     fronts = [pareto_front(g, x, y) for g in grouped(arrangement.outcomes, condition_keys(data))]
-    sheet = Sheet.of(surface, arrangement)
+    sheet = Sheet.of(request, arrangement)
     own = [[o.cell.index for o in p.outcomes if o.cell.index in spots] for p in arrangement.panels]
     for side, which in enumerate("xy"):
         values = [[spots[index][side] for index in indices] for indices in own]
@@ -56,10 +57,10 @@ def tradeoff(data: StudyData, surface: Surface, x: str | None, y: str | None) ->
     return sheet
 
 
-def ecdf(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
-    x = quantities.choose(x or y, COSTS, "x" if x else "y", "messages")
-    arrangement = _with_target(data, surface, "ecdf")
-    sheet = Sheet.of(surface, arrangement)
+def ecdf(data: StudyData, request: Request) -> Sheet:
+    x = quantities.choose(request.x or request.y, COSTS, "x" if request.x else "y", "messages")
+    arrangement = _with_target(data, request, "ecdf")
+    sheet = Sheet.of(request, arrangement)
     costs = [[outcome[x] for outcome in panel.outcomes] for panel in arrangement.panels]
     sheet.fit("x", costs, "auto", arrangement.shares_scales)
     sheet.fit("y", [[(0, 1)]] * len(costs), "linear", shared=True)
@@ -104,8 +105,8 @@ def pareto_front(rivals: list[Outcome], x: str, y: str) -> list[Outcome]:
     return front
 
 
-def _with_target(data: StudyData, surface: Surface, kind: str) -> Arrangement:
-    arrangement = Arrangement(data, merged=surface.is_one_panel)
+def _with_target(data: StudyData, request: Request, kind: str) -> Arrangement:
+    arrangement = Arrangement(data, request)
     if not any(outcome.target for outcome in arrangement.outcomes):
         raise NotDrawable(
             f"kind: {kind} shows the cost of reaching a target, and this study has none; "

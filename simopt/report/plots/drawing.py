@@ -68,9 +68,11 @@ def draw_network(
     faces = np.where(hollow, "white", INK)
     x, y = points.T
     ax.scatter(x, y, s=area, c=faces, edgecolors=INK, linewidths=area / 40, zorder=3)
-    _frame(ax, points, margin=0.08 if labels is None else 0.14)
-    if labels is not None and nodes <= _MOST_LABELS:
-        _name_nodes(ax, points, labels)
+    ax.margins(0.12)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    if labels is not None:
+        name_nodes(ax, labels)
     return lines
 
 
@@ -123,20 +125,14 @@ def _arrows(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:
         ax.annotate("", head, tail, arrowprops=style | {"shrinkA": 0, "shrinkB": 0}, zorder=2)
 
 
-def _frame(ax: Axes, points: np.ndarray, margin: float) -> None:
-    pad = margin * (np.ptp(points, axis=0).max() or 1)
-    middle, half = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0) / 2 + pad
-    # Widened to the shape of the Axes, which would otherwise shrink out of line with others.
-    half = ax.bbox.size * (half / ax.bbox.size).max()
-    (left, bottom), (right, top) = middle - half, middle + half
-    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
-    ax.set_axis_off()
-
-
-def _name_nodes(ax: Axes, points: np.ndarray, labels: Sequence[str]) -> None:
+def name_nodes(ax: Axes, labels: Sequence[str]) -> None:
     """Put each name on the first free side of its node, and leave out one that has none."""
     from matplotlib.transforms import Bbox
 
+    if len(labels) > _MOST_LABELS:
+        return
+    points = np.asarray(ax.collections[-1].get_offsets())
+    ax.autoscale()  # afresh, as each change of the Axes' shape has only widened the limits
     ax.apply_aspect()
     places = ax.transData.transform(points) * 72 / ax.figure.dpi
     taken = [Bbox.from_bounds(x - 2, y - 2, 4, 4) for x, y in places]
@@ -157,5 +153,7 @@ def _name_nodes(ax: Axes, points: np.ndarray, labels: Sequence[str]) -> None:
                     fontsize=_LABEL_SIZE,
                     bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4},
                     zorder=4,
+                    usetex=False,
+                    in_layout=False,
                 )
                 break

@@ -10,8 +10,9 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.report.files import replacing
+from simopt.report.layout.request import Request
 from simopt.report.layout.series import NotDrawable
-from simopt.report.layout.sheet import Sheet, Surface
+from simopt.report.layout.sheet import Sheet
 from simopt.report.plots import boxes, convergence, costs, sweeps, traffic
 from simopt.settings import pick
 from simopt.study.data import StudyData
@@ -60,7 +61,7 @@ def plot(
     given = [] if ax is None else list(np.ravel(np.array(ax, object)))
     if not all(isinstance(one, Axes) for one in given):
         raise InputError(f"ax: must be Matplotlib Axes, not {type(ax).__name__}")
-    axes = _draw(data, kind, Surface(_pyplot_figure, given), x, y).axes
+    axes = _draw(data, kind, Request(x, y, given, in_pyplot=True)).axes
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
 
@@ -78,10 +79,10 @@ def save_plot(
 
 def save_standard_plots(data: StudyData, folder: Path | str) -> list[Path]:
     """Write convergence against messages, time and evaluations; nothing if no run has finished."""
-    sheets = convergence.curve_sheets(data, Surface(_bare_figure), _STANDARD_COSTS, "error")
+    sheets = convergence.curve_sheets(data, Request(), _STANDARD_COSTS, "error")
     try:
         return [
-            save_figure(_figure(_without_tex(sheet)), Path(folder, f"convergence-vs-{cost}.png"))
+            save_figure(sheet.figure, Path(folder, f"convergence-vs-{cost}.png"))
             for cost, sheet in zip(_STANDARD_COSTS, sheets, strict=True)
         ]
     except NotDrawable:
@@ -90,7 +91,7 @@ def save_standard_plots(data: StudyData, folder: Path | str) -> list[Path]:
 
 def figure_of(data: StudyData, kind: str, x: str | None = None, y: str | None = None) -> Figure:
     """A figure that pyplot knows nothing of."""
-    return _figure(_draw(data, kind, Surface(_bare_figure), x, y))
+    return _draw(data, kind, Request(x, y)).figure
 
 
 def save_figure(figure: Figure, path: Path) -> Path:
@@ -104,27 +105,15 @@ def save_figure(figure: Figure, path: Path) -> Path:
 def render(figure: Figure, file: Path | IO[bytes], ending: str) -> None:
     from matplotlib import rc_context
 
-    from simopt.report.layout.saving import SETTINGS
+    from simopt.report.layout.figure import SETTINGS
 
     with rc_context(SETTINGS):
         figure.savefig(file, format=ending, dpi=_DPI, **_SAVE_OPTIONS[ending])
 
 
-def _draw(data: StudyData, kind: str, surface: Surface, x: str | None, y: str | None) -> Sheet:
+def _draw(data: StudyData, kind: str, request: Request) -> Sheet:
     kind = pick(_OTHER_SPELLINGS.get(str(kind).lower(), kind), KINDS, "kind")
-    return _without_tex(_DRAW[kind](data, surface, x, y))
-
-
-def _without_tex(sheet: Sheet) -> Sheet:
-    """Keep our words from LaTeX, if the user has turned it on: it refuses 10⁻³, and ends at %."""
-    from matplotlib import rcParams
-    from matplotlib.text import Text
-
-    if rcParams["text.usetex"]:
-        for artist in sheet.artists:
-            for text in artist.findobj(Text):
-                text.set_usetex(False)
-    return sheet
+    return _DRAW[kind](data, request)
 
 
 def _format_of(path: Path) -> str:
@@ -132,32 +121,3 @@ def _format_of(path: Path) -> str:
     if ending not in _SAVE_OPTIONS:
         raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
     return ending
-
-
-def _figure(sheet: Sheet) -> Any:
-    return sheet.axes[0].figure
-
-
-def _bare_figure() -> Figure:
-    from matplotlib.figure import Figure
-
-    return Figure(layout=_layout())
-
-
-def _pyplot_figure() -> Figure:
-    # Only pyplot's figures show up in a notebook, and in plt.show().
-    from matplotlib import pyplot
-
-    from simopt.report.layout.saving import PaperFigure
-
-    return pyplot.figure(FigureClass=PaperFigure, layout=_layout())
-
-
-def _layout() -> Any:
-    """No layout engine. With "none", saving brings back the one in the user's settings."""
-    from matplotlib import rcParams
-    from matplotlib.layout_engine import PlaceHolderLayoutEngine
-
-    if rcParams["figure.constrained_layout.use"] or rcParams["figure.autolayout"]:
-        return PlaceHolderLayoutEngine(adjust_compatible=True, colorbar_gridspec=True)
-    return None  # With any engine, even this idle one, saving draws the figure twice.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from simopt.errors import InputError, unknown
 from simopt.report.layout.colorbar import add_colorbar, color_scale
 from simopt.report.layout.lettering import INK, MUTED, TICK_SIZE, literal, number, width
+from simopt.report.layout.request import Request
 from simopt.report.layout.series import (
     Arrangement,
     NotDrawable,
@@ -18,7 +20,7 @@ from simopt.report.layout.series import (
     series_key,
     thinned,
 )
-from simopt.report.layout.sheet import Entries, Sheet, Surface
+from simopt.report.layout.sheet import Entries, Sheet
 from simopt.report.text import quantities
 from simopt.settings import canonical_key
 from simopt.study.analysis.outcomes import key_name, outcomes_of, shown, varied_keys
@@ -32,8 +34,8 @@ _NEVER: Style = {"marker": "x", "markersize": 5, "linestyle": "none"}
 _MOST_TICKS = 16
 
 
-def metric(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
-    key, name, stand_in = _key_and_metric(data, x, y)
+def metric(data: StudyData, request: Request) -> Sheet:
+    key, name, stand_in = _key_and_metric(data, request.x, request.y)
     numeric = {k: numbers for k in varied_keys(data) if (numbers := numbers_of(data, k))}
     key = key or min(
         numeric, key=lambda k: (k == series_key(data), -len(numeric[k][0])), default=None
@@ -41,11 +43,11 @@ def metric(data: StudyData, surface: Surface, x: str | None, y: str | None) -> S
     if key is None or key not in numeric:
         raise NotDrawable('kind: metric needs a swept number, duration or rate as x; try "box"')
     places, unit = numeric[key]
-    arrangement = Arrangement(data, along=[key], merged=surface.is_one_panel)
+    arrangement = Arrangement(data, request, along=[key])
     outcomes = arrangement.drawn
     to_target = quantities.is_to_target(name, outcomes)
     found = {o.cell.index: quantities.estimate(o, name, to_target) for o in outcomes}
-    sheet = Sheet.of(surface, arrangement)
+    sheet = Sheet.of(request, arrangement)
     sheet.fit("x", [[list(places.values())]] * len(sheet.axes), "auto", shared=True)
     whole = [(0, 1)] if name in quantities.SHARES else []
     values = [[*whole, *(found[o.cell.index] for o in p.outcomes)] for p in arrangement.panels]
@@ -74,14 +76,14 @@ def metric(data: StudyData, surface: Surface, x: str | None, y: str | None) -> S
     return sheet
 
 
-def heatmap(data: StudyData, surface: Surface, x: str | None, y: str | None) -> Sheet:
-    across, name, stand_in = _key_and_metric(data, x, y)
+def heatmap(data: StudyData, request: Request) -> Sheet:
+    across, name, stand_in = _key_and_metric(data, request.x, request.y)
     keys = sorted(varied_keys(data), key=lambda key: key != series_key(data))
     if len(keys) < 2:
         raise NotDrawable(f'kind: heatmap needs two swept keys, not {len(keys)}; try "box"')
     down = next(key for key in keys if key != across)
     across = across or keys[1]
-    arrangement = Arrangement(data, along=[across, down])
+    arrangement = Arrangement(data, replace(request, axes=()), along=[across, down])
     outcomes = arrangement.drawn
     to_target = quantities.is_to_target(name, outcomes)
     columns, rows = _levels(data, across), _levels(data, down)
@@ -91,11 +93,11 @@ def heatmap(data: StudyData, surface: Surface, x: str | None, y: str | None) -> 
             place = rows[shown(outcome.cell, down)], columns[shown(outcome.cell, across)]
             grid[place] = quantities.estimate(outcome, name, to_target)[1]
 
-    sheet = Sheet.of(surface, arrangement)
+    sheet = Sheet.of(request, arrangement)
     w = float(np.clip(0.65 * len(columns), 2, 9 / (sheet.columns + 0.6)))
     h = float(np.clip(0.36 * len(rows), 1.7, 4))
     sheet.panel_size = (w, h)
-    sheet.share_y()
+    sheet.shares_y = True
     scale = color_scale(np.array([0, 1]) if name in quantities.SHARES else grids)
     is_higher_better = name in quantities.SHARES or all(o.sign(name) < 0 for o in outcomes)
     for ax, grid in zip(sheet.axes, grids, strict=True):

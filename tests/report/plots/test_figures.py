@@ -30,6 +30,7 @@ def line_named(ax, name):
 def assert_tidy(figure):
     """Nothing is cut off at the edge, and the legend covers no panel."""
     renderer = FigureCanvasAgg(figure).get_renderer()
+    figure.draw_without_rendering()
     ink, page = figure.get_tightbbox(renderer), figure.bbox_inches
     assert (ink.min >= page.min).all()
     assert (ink.max <= page.max).all()
@@ -170,7 +171,6 @@ def test_a_pdf_that_the_user_saves_has_truetype_fonts(tmp_path):
 def test_the_legend_and_caption_fit_the_users_own_figure(layout):
     figure = Figure(layout=layout)
     plot(GRID, ax=figure.subplots())
-    figure.draw_without_rendering()
     assert_tidy(figure)
 
 
