@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,26 +13,6 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-ROW_FIELDS = (
-    "repeat",
-    "best",
-    "error",
-    "reached",
-    "stopped_by",
-    "time",
-    "rounds",
-    "evaluations",
-    "messages",
-    "delivered",
-    "lost",
-    "in_flight",
-    "useful",
-    "bytes",
-    "dropped",
-    "invalid",
-    "fingerprint",
-    "wall_seconds",
-)
 TRACE_COLUMNS = (
     "time",
     "rounds",
@@ -122,6 +102,11 @@ class Result:
         }
         rows |= {name: f"{n:,}" for name in ("dropped", "invalid") if (n := getattr(self, name))}
         return html_card(f"Repeat {self.repeat}: {ending}", rows.items(), self.notes)
+
+
+_DTYPES = {"int": "int64", "int | None": "int64", "float": "float64", "bool": "bool", "str": None}
+ROW_FIELDS = {f.name: _DTYPES[str(f.type)] for f in fields(Result) if f.type in _DTYPES}
+"""The fields of a result that fit in a table, each with the dtype of its column."""
 
 
 def row_of(result: Result) -> dict[str, Any]:

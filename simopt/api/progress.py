@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -18,16 +17,11 @@ if TYPE_CHECKING:
 _SECONDS_BETWEEN_LINES = 10
 
 
-@contextmanager
-def show_progress(in_logs: bool) -> Iterator[Watcher]:
-    """`in_logs` asks for a line now and then when stderr is not a terminal."""
-    with ExitStack() as stack:
-        yield _Display(stack, in_logs)
+class Display(Watcher, ExitStack):
+    """Use it in a `with` block. `in_logs` asks for a line now and then without a terminal."""
 
-
-class _Display(Watcher):
-    def __init__(self, stack: ExitStack, in_logs: bool) -> None:
-        self._stack = stack
+    def __init__(self, in_logs: bool) -> None:
+        super().__init__()
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self._wanted = in_logs or self._on_terminal
         self._bar: Progress | None = None
@@ -47,7 +41,7 @@ class _Display(Watcher):
             self.say(f"Already stored: {stored:,} of {total:,} runs.")
         plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
         if stored < total and self._on_terminal and not plain:
-            self._bar = self._stack.enter_context(_bar())
+            self._bar = self.enter_context(_bar())
             self._bar.add_task(self._status(), total=total, completed=stored)
 
     def advance(self, failed: bool) -> None:

@@ -57,13 +57,13 @@ def sweep(
     client to use instead. A run that fails gives a warning, and its reason in `runs["failure"]`.
     """
     from simopt.api.output import failures_in
-    from simopt.api.progress import show_progress
+    from simopt.api.progress import Display
     from simopt.study.execution.runner import run_grid
     from simopt.study.plan.grid import plan_grid
 
     grid = plan_grid(_as_scenario(scenario), axes, repeats)
     folder = None if out is None else Path(out).expanduser()
-    with show_progress(in_logs=False) as watcher:
+    with Display(in_logs=False) as watcher:
         data = run_grid(grid, folder, workers=workers, scheduler=scheduler, watcher=watcher)
     if folder is not None:
         from simopt.report.exports.csvfile import write_runs

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simopt.api.output import failures_in, overview
-from simopt.api.progress import show_progress
+from simopt.api.progress import Display
 from simopt.cli.options import parse_axes, parse_settings
 from simopt.cli.terminal import command_line, say, stdout_kept_clean, table
 from simopt.errors import InputError
@@ -59,7 +59,7 @@ def run_study(
         grid = _plan(request)
         folder = request.out or _default_folder(request.scenario, grid)
         try:
-            with show_progress(in_logs=True) as watcher:
+            with Display(in_logs=True) as watcher:
                 data = run_grid(
                     grid,
                     folder,

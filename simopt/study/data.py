@@ -2,34 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from simopt.result import ROW_FIELDS, TRACE_COLUMNS, LinkLoad, Result, load_of, row_of, samples_of
+from simopt.result import ROW_FIELDS, TRACE_COLUMNS, LinkLoad
 
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
 Shown = str | int | float | bool
-RUN_FIELDS = (*ROW_FIELDS, "failure")
-COUNTS = (
-    "evaluations",
-    "messages",
-    "delivered",
-    "lost",
-    "in_flight",
-    "useful",
-    "bytes",
-    "dropped",
-    "invalid",
-)
-REALS = ("best", "error", "time", "rounds", "wall_seconds")
+RUN_FIELDS = ROW_FIELDS | {"failure": "object"}
+REALS = tuple(name for name, dtype in RUN_FIELDS.items() if dtype == "float64")
 
 
 @dataclass(frozen=True)
@@ -62,11 +50,7 @@ class RunSource(Protocol):
 class StudyData:
     """A study's cells in grid order, with their runs.
 
-    A cell of an interrupted study may have fewer runs than the others, or none. To make one in
-    memory, give each cell's runs in repeat order, with a string as the reason of a failed one:
-
-        cells = [Cell(0, {"topology.name": "ring"}, "ring", resolved_scenario)]
-        StudyData.from_results("Rings", cells, [[result_0, result_1, "ValueError: no"]])
+    A cell of an interrupted study may have fewer runs than the others, or none.
     """
 
     name: str
@@ -77,22 +61,6 @@ class StudyData:
     versions: dict[str, str] = field(default_factory=dict)
     command: str | None = None
     folder: Path | None = None
-
-    @classmethod
-    def from_results(
-        cls,
-        name: str,
-        cells: Sequence[Cell],
-        results: Sequence[Sequence[Result | str]],
-        *,
-        notes: Sequence[str] = (),
-        versions: Mapping[str, str] | None = None,
-        command: str | None = None,
-    ) -> StudyData:
-        """A study held in memory. `results[i]` holds the runs of `cells[i]`."""
-        keys = tuple(cells[0].values)
-        source = _Results(results)
-        return cls(name, keys, list(cells), source, tuple(notes), dict(versions or {}), command)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -144,44 +112,6 @@ class StudyData:
         return pd.DataFrame(series), starts
 
 
-def failed_row(repeat: int, reason: str) -> dict[str, Any]:
-    """The row of a run that gave no result."""
-    empty = dict.fromkeys(RUN_FIELDS) | dict.fromkeys(REALS, math.nan)
-    return empty | {"repeat": repeat, "reached": False, "stopped_by": "failed", "failure": reason}
-
-
 def _dtype(column: str, values: list[Any]) -> str | None:
-    if column in COUNTS or column == "repeat":
-        return "float64" if None in values else "int64"
-    if column in REALS:
-        return "float64"
-    return {"reached": "bool", "failure": "object"}.get(column)
-
-
-class _Results:
-    def __init__(self, results: Sequence[Sequence[Result | str]]) -> None:
-        self._runs = [
-            {
-                position if isinstance(run, str) else run.repeat: run
-                for position, run in enumerate(runs)
-            }
-            for runs in results
-        ]
-
-    def rows(self, cell: int) -> Iterable[dict[str, Any]]:
-        return [
-            failed_row(repeat, run) if isinstance(run, str) else row_of(run) | {"failure": None}
-            for repeat, run in self._runs[cell].items()
-        ]
-
-    def samples(self, cell: int, repeat: int) -> np.ndarray | None:
-        run = self._runs[cell].get(repeat)
-        return samples_of(run) if isinstance(run, Result) else None
-
-    def point(self, cell: int, repeat: int) -> np.ndarray | None:
-        run = self._runs[cell].get(repeat)
-        return run.x if isinstance(run, Result) else None
-
-    def link_load(self, cell: int) -> LinkLoad | None:
-        run = self._runs[cell].get(0)
-        return load_of(run) if isinstance(run, Result) else None
+    dtype = RUN_FIELDS.get(column)
+    return "float64" if dtype == "int64" and None in values else dtype

@@ -7,6 +7,7 @@ import numpy as np
 
 from simopt.result import TRACE_COLUMNS, LinkLoad, Result
 from simopt.study.data import Cell, StudyData
+from tests.study.in_memory import Results
 
 
 def run(errors, *, messages=None, time=None, reached=False, values=None, useful=0, load=None):
@@ -56,7 +57,7 @@ def study(cells, keys=("topology.name",), *, target=None, maximize=False, name="
         results.append(
             [r if isinstance(r, str) else Result(repeat=i, **r) for i, r in enumerate(runs)]
         )
-    return StudyData.from_results(name, made, results, command="simopt run a.toml")
+    return StudyData(name, tuple(keys), made, Results(results), command="simopt run a.toml")
 
 
 def hits(times, messages=100):

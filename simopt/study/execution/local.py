@@ -8,15 +8,18 @@ import os
 import signal
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from multiprocessing.connection import Pipe, wait
 
-from simopt.errors import RunError
+from simopt.errors import InputError, RunError
+from simopt.scenario import compile_kernels, functions_of
 from simopt.study.execution.backlog import Backlog, Task
 from simopt.study.execution.worker import serve
 from simopt.study.plan.grid import Job
 from simopt.study.store.record import attempt, failure
+from simopt.study.user_code.behaviour import forgiving_side_effects
 
 # A study that ends sooner than this never starts a worker.
 _PATIENCE_SECONDS = 1.0
@@ -34,16 +37,44 @@ def cores() -> int:
     return cpu_count()
 
 
+def compile_for(jobs: list[Job], say: Callable[[str], None]) -> None:
+    """Fill the disk cache here, so that no worker compiles."""
+    say_once = cache(lambda: say("Compiling kernels. They are cached, so this happens only once."))
+    for job in jobs:
+        with suppress(Exception):  # The cell's runs meet the same error, and record it.
+            compile_kernels(job.scenario, say_once)
+
+
+def run_locally(backlog: Backlog, jobs: list[Job], workers: int | None) -> None:
+    functions = [function for job in jobs for function in functions_of(job.scenario)]
+    several = backlog.untaken > 1 if workers is None else workers > 1
+    if several and workers is None and not functions:
+        _run_here_then_on_workers(backlog, jobs[-1])
+    # The user's code may crash its process, so it gets workers however small the study is.
+    elif several and _can_travel(backlog, jobs, must=workers is not None):
+        _Pool(backlog).run(workers or cores())
+    else:
+        with forgiving_side_effects(functions):
+            run_here(backlog)
+
+
+def _can_travel(backlog: Backlog, jobs: list[Job], must: bool) -> bool:
+    try:
+        for job in {tuple(job.code.values()): job for job in jobs}.values():
+            backlog.packed(job)
+    except InputError:
+        if must:
+            raise
+        return False
+    return True
+
+
 def run_here(backlog: Backlog, until: threading.Event | None = None) -> None:
     while not (until and until.is_set()) and (task := backlog.take()):
         backlog.save(task, attempt(task.job.scenario, task.repeat, task.timeline))
 
 
-def run_on_workers(backlog: Backlog, workers: int) -> None:
-    _Pool(backlog).run(workers)
-
-
-def run_here_then_on_workers(backlog: Backlog, warm_up: Job) -> None:
+def _run_here_then_on_workers(backlog: Backlog, warm_up: Job) -> None:
     """Begin in this process. If that takes long, start workers and hand over once one is ready."""
     # Made ready now, because a second thread gets few turns while a kernel holds the GIL.
     pool, workers, packed = _Pool(backlog), cores(), backlog.packed(warm_up)

@@ -16,9 +16,9 @@ from simopt.inputs.units import SECOND, format_duration
 from simopt.result import TRACE_COLUMNS, LinkLoad
 from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
 from simopt.study.store.record import decode
-from simopt.study.store.schema import FILE_NAME, holds_study
+from simopt.study.store.schema import FILE_NAME, IN_GRID, holds_study
 
-_IN_GRID = "repeat < (SELECT repeats FROM study) AND scenario IN (SELECT scenario FROM cells)"
+_SHOWN = "cells JOIN runs USING (scenario) WHERE repeat < (SELECT repeats FROM study)"
 _MOST_NOTES = 20
 # In a shorter run, starting up may be what took the time.
 _LONG_RUN_SECONDS = 5
@@ -60,11 +60,8 @@ def read_study(place: Place) -> StudyData:
         notes = [*_caveats(database, len(cells) * repeats, versions), *_notes(database, notes)]
         notes += _too_quick(database, cells)
         keys = tuple(json.loads(keys))
-    folder = None
-    if isinstance(place, Path):
-        place = place.absolute()
-        folder = place.parent
-    source = _StoredRuns(place, ids, repeats)
+    folder = place.absolute().parent if isinstance(place, Path) else None
+    source = _StoredRuns(place.absolute() if isinstance(place, Path) else place, ids, repeats)
     return StudyData(name, keys, cells, source, tuple(notes), versions, command, folder)
 
 
@@ -90,7 +87,7 @@ def _versions(database: sqlite3.Connection) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
     for (text,) in database.execute(
         "SELECT versions FROM environments WHERE id IN "
-        f"(SELECT environment FROM runs WHERE {_IN_GRID}) ORDER BY id"
+        f"(SELECT environment FROM runs WHERE {IN_GRID}) ORDER BY id"
     ):
         for library, version in json.loads(text).items():
             found.setdefault(library, {})[version] = None
@@ -98,10 +95,7 @@ def _versions(database: sqlite3.Connection) -> dict[str, str]:
 
 
 def _caveats(database: sqlite3.Connection, planned: int, versions: dict[str, str]) -> Iterator[str]:
-    (made,) = database.execute(
-        "SELECT count(*) FROM cells JOIN runs USING (scenario) "
-        "WHERE repeat < (SELECT repeats FROM study)"
-    ).fetchone()
+    (made,) = database.execute(f"SELECT count(*) FROM {_SHOWN}").fetchone()
     if made < planned:
         yield f"the study is unfinished: {made:,} of its {planned:,} runs have been made"
     if mixed := [f"{name} {version}" for name, version in versions.items() if " and " in version]:
@@ -113,7 +107,7 @@ def _too_quick(database: sqlite3.Connection, cells: list[Cell]) -> list[str]:
     if not all(cell.scenario["problem"].get("function") for cell in cells):
         return []
     shortest, pace = database.execute(
-        f"SELECT min(wall_seconds), min(wall_seconds / evaluations) FROM runs WHERE {_IN_GRID}"
+        f"SELECT min(wall_seconds), min(wall_seconds / evaluations) FROM runs WHERE {IN_GRID}"
     ).fetchone()
     if pace is None or shortest < _LONG_RUN_SECONDS:
         return []
@@ -130,10 +124,8 @@ def _too_quick(database: sqlite3.Connection, cells: list[Cell]) -> list[str]:
 def _notes(database: sqlite3.Connection, of_scenarios: list[str]) -> list[str]:
     """Each note once, in the order of the grid whatever order the runs finished in."""
     notes = dict.fromkeys(of_scenarios)
-    for (text,) in database.execute(
-        "SELECT notes FROM cells JOIN runs USING (scenario) WHERE notes != '[]' "
-        "AND repeat < (SELECT repeats FROM study) ORDER BY position, repeat"
-    ):
+    query = f"SELECT notes FROM {_SHOWN} AND notes != '[]' ORDER BY position, repeat"
+    for (text,) in database.execute(query):
         notes |= dict.fromkeys(json.loads(text))
         if len(notes) > _MOST_NOTES:
             break

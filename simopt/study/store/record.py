@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import io
+import math
 import platform
 import traceback
 import zlib
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -18,7 +19,7 @@ import numpy as np
 from simopt import limits
 from simopt.errors import InputError, RunError
 from simopt.result import TRACE_COLUMNS, load_of, row_of, samples_of
-from simopt.study.data import failed_row
+from simopt.study.data import REALS, RUN_FIELDS
 from simopt.study.user_code.opened import files_read
 from simopt.study.user_code.ownership import is_users_file
 
@@ -37,22 +38,19 @@ class Record:
     """
 
     row: dict[str, Any]
-    versions: dict[str, str]
     notes: tuple[str, ...] = ()
     arrays: dict[str, bytes] = field(default_factory=dict)
-    trace_columns: tuple[str, ...] = TRACE_COLUMNS
     files: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=lambda: _versions())
+    trace_columns: tuple[str, ...] = TRACE_COLUMNS
 
 
 def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Record:
     """Make one run. If it raises, the record says why."""
     from simopt.scenario import functions_of, simulate
 
-    files: dict[str, str] = {}
     try:
-        with ExitStack() as stack:
-            if functions_of(scenario):
-                files = stack.enter_context(files_read())
+        with files_read() if functions_of(scenario) else nullcontext({}) as files:
             result = simulate(scenario, repeat, timeline)
     except (Exception, SystemExit) as error:
         return failure(repeat, reason_of(error))
@@ -65,12 +63,13 @@ def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Re
         if load.positions is not None:
             arrays["positions"] = load.positions
     encoded = {name: encode(array) for name, array in arrays.items()}
-    row = row_of(result) | {"failure": None}
-    return Record(row, versions(), tuple(result.notes), encoded, files=files)
+    return Record(row_of(result) | {"failure": None}, result.notes, encoded, files)
 
 
 def failure(repeat: int, reason: str) -> Record:
-    return Record(failed_row(repeat, reason), versions())
+    row = dict.fromkeys(RUN_FIELDS) | dict.fromkeys(REALS, math.nan)
+    row |= {"repeat": repeat, "reached": False, "stopped_by": "failed", "failure": reason}
+    return Record(row)
 
 
 def reason_of(error: BaseException) -> str:
@@ -88,7 +87,7 @@ def reason_of(error: BaseException) -> str:
 
 
 @cache
-def versions() -> dict[str, str]:
+def _versions() -> dict[str, str]:
     """What made the runs of this process."""
     ours = {"simopt": metadata.version("simopt-net"), "python": platform.python_version()}
     return ours | {name: metadata.version(name) for name in _LIBRARIES}

@@ -8,6 +8,7 @@ from simopt.errors import InputError
 FILE_NAME = "study.sqlite"
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"SOPT")
+IN_GRID = "repeat < (SELECT repeats FROM study) AND scenario IN (SELECT scenario FROM cells)"
 
 SCHEMA = f"""
 BEGIN;

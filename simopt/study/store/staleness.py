@@ -2,11 +2,12 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from simopt.errors import InputError
 from simopt.study.plan.grid import Grid, Job
 from simopt.study.store.reader import reading
 from simopt.study.store.schema import FILE_NAME, holds_study
@@ -16,7 +17,21 @@ _WITH_RESULTS = "id IN (SELECT scenario FROM runs WHERE failure IS NULL)"
 _MOST_CHANGES = 3
 
 
-def what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
+def refuse_if_stale(
+    database: sqlite3.Connection, grid: Grid, folder: Path | None, say: Callable[[str], None]
+) -> None:
+    if changed := _what_changed(database, grid):
+        raise InputError(
+            f"{folder}: its runs are stale, as the scenario has changed ({changed}). They are "
+            "kept as they are: choose another output folder, or delete this one to start again"
+        )
+    # As when the runs were made on a cluster.
+    if gone := sorted({path for path, _ in _files_read(database, grid) if not digest_of(path)}):
+        more = f" and {len(gone) - 1:,} more" if gone[1:] else ""
+        say(f"Not here, so not checked for changes: {gone[0]}{more}.")
+
+
+def _what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
     """How a cell of `grid` differs from the finished runs stored under the same swept values."""
     stored = database.execute(
         f"SELECT digest, swept FROM scenarios WHERE {_WITH_RESULTS}"
@@ -32,11 +47,6 @@ def what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
         if digest_of(path) not in (digest, None):
             return f"a change in the file {path}"
     return None
-
-
-def unchecked_files(database: sqlite3.Connection, grid: Grid) -> list[str]:
-    """Files that stored runs read and that are not here, as when they were on a cluster."""
-    return sorted({path for path, _ in _files_read(database, grid) if digest_of(path) is None})
 
 
 def folder_for(grid: Grid, first: Path) -> tuple[Path, str | None]:
@@ -59,7 +69,7 @@ def _objection(path: Path, grid: Grid) -> str | None:
     with reading(path) as database:
         if not holds_study(database, path):
             return None
-        if changed := what_changed(database, grid):
+        if changed := _what_changed(database, grid):
             return changed
         query = f"SELECT digest FROM scenarios WHERE {_WITH_RESULTS}"
         stored = {digest for (digest,) in database.execute(query)}

@@ -2,32 +2,28 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from simopt.errors import InputError, RunError
 from simopt.scenario import notes_of
-from simopt.study.data import RUN_FIELDS
 from simopt.study.plan.grid import Grid
 from simopt.study.store.record import Record
-from simopt.study.store.schema import FILE_NAME, FILES_TABLE, SCHEMA, holds_study
-
-_RUN_COLUMNS = ("scenario", *RUN_FIELDS, "notes", "environment")
-_INSERT_RUN = (
-    f"INSERT INTO runs ({', '.join(_RUN_COLUMNS)}) VALUES (?{', ?' * len(RUN_FIELDS)}, ?, ?)"
-)
+from simopt.study.store.schema import FILE_NAME, FILES_TABLE, IN_GRID, SCHEMA, holds_study
 
 
 class Store:
     """The one writer of a study's database."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self.database = database
+    def __init__(self, database: sqlite3.Connection, path: Path | None = None) -> None:
+        self.database, self.place = database, path or database
         self._ids: dict[str, int] = {}
 
-    def set_grid(self, grid: Grid, command: str | None) -> None:
-        """Make `grid` the study that readers see. Runs outside it stay in the file."""
+    def set_grid(
+        self, grid: Grid, command: str | None, say: Callable[[str], None]
+    ) -> dict[str, set[int]]:
+        """Make `grid` the study that readers see. Gives, by digest, the repeats that stand."""
         with self.database as database:
             database.execute("DELETE FROM study")
             database.execute("DELETE FROM cells")
@@ -38,57 +34,45 @@ class Store:
                 swept = json.dumps(job.cell.values)
                 texts = map(json.dumps, (job.cell.scenario, job.code, notes_of(job.scenario)))
                 database.execute(
-                    "INSERT INTO scenarios (digest, swept, resolved, code, notes) "
-                    "VALUES (?, ?, ?, ?, ?) ON CONFLICT (digest) DO UPDATE SET swept = ?",
+                    "INSERT INTO scenarios (digest, swept, resolved, code, notes) VALUES "
+                    "(?, ?, ?, ?, ?) ON CONFLICT (digest) DO UPDATE SET swept = ?",
                     (job.digest, swept, *texts, swept),
                 )
                 found = database.execute("SELECT id FROM scenarios WHERE digest = ?", [job.digest])
                 self._ids[job.digest] = found.fetchone()[0]
-                database.execute(
-                    "INSERT INTO cells (position, scenario, swept, label) VALUES (?, ?, ?, ?)",
-                    (job.cell.index, self._ids[job.digest], swept, job.cell.label),
-                )
-
-    def finished(self, digest: str) -> set[int]:
-        """The repeats of a scenario in the grid that need not run again."""
-        query = "SELECT repeat FROM runs WHERE scenario = ? AND failure IS NULL"
-        return {repeat for (repeat,) in self.database.execute(query, [self._ids[digest]])}
-
-    def outside_grid(self) -> int:
-        """How many finished runs the file holds beyond those of the grid."""
-        return self.database.execute(
-            "SELECT count(*) FROM runs WHERE failure IS NULL AND (repeat >= "
-            "(SELECT repeats FROM study) OR scenario NOT IN (SELECT scenario FROM cells))"
-        ).fetchone()[0]
+                cell = job.cell.index, self._ids[job.digest], swept, job.cell.label
+                database.execute("INSERT INTO cells VALUES (?, ?, ?, ?)", cell)
+        finished = "FROM runs WHERE failure IS NULL AND"
+        if kept := database.execute(f"SELECT count(*) {finished} NOT ({IN_GRID})").fetchone()[0]:
+            say(f"Stored runs that are not part of this sweep are kept: {kept:,}.")
+        done: dict[int, set[int]] = {scenario: set() for scenario in self._ids.values()}
+        for scenario, repeat in database.execute(f"SELECT scenario, repeat {finished} {IN_GRID}"):
+            done[scenario].add(repeat)
+        return {digest: done[scenario] for digest, scenario in self._ids.items()}
 
     def add(self, digest: str, record: Record) -> None:
         """Commit a run. It can take the place of a failed one, and of no other."""
         scenario = self._ids[digest]
+        # sqlite3 would store a NumPy integer as a blob.
+        row = {name: getattr(v, "item", lambda v=v: v)() for name, v in record.row.items()}
+        row |= {"scenario": scenario, "notes": json.dumps(record.notes)}
+        made_by = json.dumps(record.versions), json.dumps(record.trace_columns)
         with self.database as database:
-            made_by = json.dumps(record.versions), json.dumps(record.trace_columns)
-            database.execute(
-                "INSERT OR IGNORE INTO environments (versions, trace_columns) VALUES (?, ?)",
-                made_by,
-            )
-            (environment,) = database.execute(
+            database.execute("INSERT OR IGNORE INTO environments VALUES (NULL, ?, ?)", made_by)
+            (row["environment"],) = database.execute(
                 "SELECT id FROM environments WHERE versions = ? AND trace_columns = ?", made_by
             ).fetchone()
             database.execute(
-                "DELETE FROM runs WHERE scenario = ? AND repeat = ? AND failure IS NOT NULL",
-                (scenario, record.row["repeat"]),
+                "DELETE FROM runs WHERE scenario = :scenario AND repeat = :repeat "
+                "AND failure IS NOT NULL",
+                row,
             )
-            # sqlite3 would store a NumPy integer as a blob.
-            row = [getattr(v, "item", lambda v=v: v)() for v in map(record.row.get, RUN_FIELDS)]
-            values = scenario, *row, json.dumps(record.notes), environment
-            run = database.execute(_INSERT_RUN, values).lastrowid
-            database.executemany(
-                "INSERT INTO arrays (run, name, data) VALUES (?, ?, ?)",
-                [(run, name, data) for name, data in record.arrays.items()],
-            )
-            database.executemany(
-                "INSERT OR IGNORE INTO files (scenario, path, digest) VALUES (?, ?, ?)",
-                [(scenario, *file) for file in record.files.items()],
-            )
+            insert = f"INSERT INTO runs ({', '.join(row)}) VALUES (:{', :'.join(row)})"
+            run = database.execute(insert, row).lastrowid
+            arrays = [(run, *array) for array in record.arrays.items()]
+            database.executemany("INSERT INTO arrays VALUES (?, ?, ?)", arrays)
+            files = [(scenario, *file) for file in record.files.items()]
+            database.executemany("INSERT OR IGNORE INTO files VALUES (?, ?, ?)", files)
 
 
 @contextmanager
@@ -111,7 +95,7 @@ def open_store(folder: Path | None) -> Iterator[Store]:
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = NORMAL")
             stack.callback(_fold_log, database)
-            yield Store(database)
+            yield Store(database, path)
         except sqlite3.OperationalError as error:
             raise RunError(
                 f"{path}: cannot write ({error}). Finished runs are kept: make sure that the disk "

@@ -1,0 +1,30 @@
+"""A source of runs for studies that were never stored."""
+
+from simopt.result import Result, load_of, row_of, samples_of
+from simopt.study.store.record import failure
+
+
+class Results:
+    """`cells[i]` has the runs of cell i by repeat. A string is the reason of a failed one."""
+
+    def __init__(self, cells):
+        self._cells = cells
+
+    def rows(self, cell):
+        return [
+            failure(repeat, run).row if isinstance(run, str) else row_of(run) | {"failure": None}
+            for repeat, run in enumerate(self._cells[cell])
+        ]
+
+    def samples(self, cell, repeat):
+        return self._read(cell, repeat, samples_of)
+
+    def point(self, cell, repeat):
+        return self._read(cell, repeat, lambda run: run.x)
+
+    def link_load(self, cell):
+        return self._read(cell, 0, load_of)
+
+    def _read(self, cell, repeat, part):
+        run = dict(enumerate(self._cells[cell])).get(repeat)
+        return part(run) if isinstance(run, Result) else None
