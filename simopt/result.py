@@ -49,8 +49,8 @@ class Result:
 
     `error` is NaN where the optimum is unknown, and `useful` is None for a user's own method.
     `dropped` is the part of `lost` that met a full queue; `invalid` counts evaluations that gave
-    NaN or infinity. `notes` says what was assumed or noticed, and `waiting` which nodes wait for
-    whom after a deadlock.
+    NaN or infinity, and `timeouts` the waits that gave up. `notes` says what was assumed or
+    noticed, and `waiting` which nodes wait for whom after a deadlock.
     """
 
     repeat: int
@@ -74,6 +74,7 @@ class Result:
     x: np.ndarray = field(repr=False)
     notes: tuple[str, ...] = ()
     waiting: dict[int, tuple[int, ...]] = field(default_factory=dict, repr=False)
+    timeouts: int = 0
     _samples: np.ndarray = field(kw_only=True, repr=False)
     _load: LinkLoad | None = field(default=None, kw_only=True, repr=False)
 
@@ -100,7 +101,8 @@ class Result:
             "bytes": f"{self.bytes:,}",
             "fingerprint": self.fingerprint,
         }
-        rows |= {name: f"{n:,}" for name in ("dropped", "invalid") if (n := getattr(self, name))}
+        rare = "dropped", "invalid", "timeouts"
+        rows |= {name: f"{n:,}" for name in rare if (n := getattr(self, name))}
         return html_card(f"Repeat {self.repeat}: {ending}", rows.items(), self.notes)
 
 

@@ -7,7 +7,7 @@ import pytest
 import simopt
 from simopt.cli import main
 from simopt.cli.options import parse_axes, parse_settings
-from simopt.result import ROW_FIELDS
+from simopt.study.data import RUN_FIELDS
 from tests.study.small import OWN_TOML, TOML, start_simopt
 
 RUN = "run", "s.toml", "--no-plots"
@@ -47,7 +47,7 @@ def test_json_is_strict_alone_on_stdout_and_as_in_the_csv(tmp_path):
     process = start_simopt(tmp_path, *RUN, "--json", "--sweep", "network.latency=0,5ms")
     out, _ = process.communicate()
     runs = json.loads(out, parse_constant=pytest.fail)
-    assert list(runs[0]) == ["network.latency", *ROW_FIELDS, "failure"]
+    assert list(runs[0]) == ["network.latency", *RUN_FIELDS]
     assert [run["error"] for run in runs] == [None] * 4
     with (tmp_path / "results/s/runs.csv").open(newline="") as file:
         as_text = [{k: "" if v is None else str(v) for k, v in run.items()} for run in runs]

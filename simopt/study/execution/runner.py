@@ -9,7 +9,7 @@ from typing import Any
 
 from simopt.errors import InputError
 from simopt.scenario import functions_of
-from simopt.study.data import Cell, StudyData
+from simopt.study.data import StudyData
 from simopt.study.execution import local
 from simopt.study.execution.backlog import Backlog, Task
 from simopt.study.plan.axes import at_least
@@ -72,6 +72,8 @@ def run_grid(
         store = stack.enter_context(open_store(folder))
         refuse_if_stale(store.database, grid, folder, watcher.say)
         done = store.set_grid(grid, command, watcher.say)
+        if timeline_folder:
+            timeline_folder.mkdir(exist_ok=True)
         wanted = _wanted(grid, done, timeline_folder is not None)
         jobs = [job for job, _ in wanted]
         own_code = any(functions_of(job.scenario) for job in jobs)
@@ -121,12 +123,10 @@ def _tasks(wanted: list[_Wanted], last: int, end: int, timelines: Path | None) -
         for job, repeats in wanted:
             for repeat in repeats:
                 if first <= repeat < end:
-                    path = _timeline(timelines, job.cell) if timelines and not repeat else None
-                    yield Task(job, repeat, path)
+                    yield Task(job, repeat, None if repeat else _timeline(timelines, job))
         first, end = end, 2 * end
 
 
-def _timeline(folder: Path, cell: Cell) -> Path:
-    folder.mkdir(exist_ok=True)
-    words = re.sub(r"[^a-z0-9.]+", "-", cell.label.lower())[:60].strip("-.")
-    return folder / f"{cell.index}-{words or 'cell'}.json"
+def _timeline(folder: Path | None, job: Job) -> Path | None:
+    words = re.sub(r"[^a-z0-9.]+", "-", job.cell.label.lower())[:60].strip("-.")
+    return folder and folder / f"{job.cell.index}-{words or 'cell'}.json"

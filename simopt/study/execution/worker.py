@@ -1,5 +1,6 @@
 """What a worker process does."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -24,7 +25,8 @@ def serve(pipe: Connection, warm_up: bytes | None) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)
     orders: SimpleQueue[Order] = SimpleQueue()
     threading.Thread(target=_listen, args=(pipe, orders), daemon=True).start()
-    _die_with_parent()
+    if sys.platform == "linux":  # It can end even a worker that never lets `_listen` run.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
     from simopt.scenario import compile_kernels
 
@@ -66,11 +68,3 @@ def _listen(pipe: Connection, orders: SimpleQueue[Order]) -> None:
         while True:
             orders.put(pipe.recv())
     os._exit(0)
-
-
-def _die_with_parent() -> None:
-    """Linux can end even a worker whose compiled code never lets `_listen` run."""
-    if sys.platform == "linux":
-        import ctypes
-
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -16,9 +16,11 @@ from simopt.inputs.units import SECOND, format_duration
 from simopt.result import TRACE_COLUMNS, LinkLoad
 from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
 from simopt.study.store.record import decode
-from simopt.study.store.schema import FILE_NAME, IN_GRID, holds_study
+from simopt.study.store.schema import FILE_NAME, IN_GRID, all_runs, holds_study
 
 _SHOWN = "cells JOIN runs USING (scenario) WHERE repeat < (SELECT repeats FROM study)"
+# As in `scenario.revisions`, whose import would make every reader load Numba.
+LATEST_REVISION = 2
 _MOST_NOTES = 20
 # In a shorter run, starting up may be what took the time.
 _LONG_RUN_SECONDS = 5
@@ -41,10 +43,8 @@ def read_study(place: Place) -> StudyData:
     with reading(place) as database:
         if isinstance(place, Path):
             database.execute("BEGIN")  # One snapshot, even while a sweep is writing.
-        study = None
-        if not isinstance(place, Path) or holds_study(database, place):
-            study = database.execute("SELECT name, keys, repeats, command FROM study").fetchone()
-        if study is None:
+        query = "SELECT name, keys, repeats, command FROM study"
+        if not (holds_study(database, place) and (study := database.execute(query).fetchone())):
             raise InputError(f"{place}: holds no study yet")
         name, keys, repeats, command = study
         cells: list[Cell] = []
@@ -61,7 +61,7 @@ def read_study(place: Place) -> StudyData:
         notes += _too_quick(database, cells)
         keys = tuple(json.loads(keys))
     folder = place.absolute().parent if isinstance(place, Path) else None
-    source = _StoredRuns(place.absolute() if isinstance(place, Path) else place, ids, repeats)
+    source = _StoredRuns(place, ids, repeats)
     return StudyData(name, keys, cells, source, tuple(notes), versions, command, folder)
 
 
@@ -83,6 +83,24 @@ def reading(place: Place) -> Iterator[sqlite3.Connection]:
         raise InputError(f"{place}: cannot be read as a simopt study ({error})") from None
 
 
+def outdated(database: sqlite3.Connection) -> tuple[list[tuple[int, int]], str]:
+    """The scenario and repeat of each run in the grid that a correction can touch, and why."""
+    runs, reasons = [], set()
+    rows = database.cursor()
+    rows.row_factory = sqlite3.Row
+    for run in rows.execute(
+        f"SELECT * FROM {all_runs(database)} JOIN scenarios ON scenarios.id = scenario "
+        f"WHERE revision < {LATEST_REVISION} AND failure IS NULL AND {IN_GRID}"
+    ):
+        from simopt.scenario.revisions import corrections_since
+
+        if found := corrections_since(run["revision"], json.loads(run["resolved"]), run):
+            runs.append((run["scenario"], run["repeat"]))
+            reasons.update(found)
+    why = "; ".join(sorted(reasons))
+    return runs, f"a later correction to simopt can change {len(runs):,} of the stored runs ({why})"
+
+
 def _versions(database: sqlite3.Connection) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
     for (text,) in database.execute(
@@ -98,6 +116,9 @@ def _caveats(database: sqlite3.Connection, planned: int, versions: dict[str, str
     (made,) = database.execute(f"SELECT count(*) FROM {_SHOWN}").fetchone()
     if made < planned:
         yield f"the study is unfinished: {made:,} of its {planned:,} runs have been made"
+    old, why = outdated(database)
+    if old:
+        yield f"{why}; repeat the sweep to make them again"
     if mixed := [f"{name} {version}" for name, version in versions.items() if " and " in version]:
         yield f"the runs were made with different versions: {', '.join(mixed)}"
 
@@ -135,14 +156,13 @@ def _notes(database: sqlite3.Connection, of_scenarios: list[str]) -> list[str]:
 
 class _StoredRuns:
     def __init__(self, place: Place, scenarios: list[int], repeats: int) -> None:
-        self._place = place
-        self._scenarios = scenarios
-        self._repeats = repeats
+        self._place = place.absolute() if isinstance(place, Path) else place
+        self._scenarios, self._repeats = scenarios, repeats
 
     def rows(self, cell: int) -> Iterator[dict[str, Any]]:
         with reading(self._place) as database:
             for values in database.execute(
-                f"SELECT {', '.join(RUN_FIELDS)} FROM runs "
+                f"SELECT {', '.join(RUN_FIELDS)} FROM {all_runs(database)} "
                 "WHERE scenario = ? AND repeat < ? ORDER BY repeat",
                 (self._scenarios[cell], self._repeats),
             ):

@@ -30,6 +30,13 @@ _LIBRARIES = ("numpy", "numba", "simpy", "networkx", "scipy")
 _LONGEST_REASON = 2000
 
 
+@cache
+def _versions() -> dict[str, str]:
+    """What made the runs of this process."""
+    ours = {"simopt": metadata.version("simopt-net"), "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _LIBRARIES}
+
+
 @dataclass(frozen=True)
 class Record:
     """A row under `RUN_FIELDS`, and the run's arrays, each encoded and under its stored name.
@@ -41,16 +48,18 @@ class Record:
     notes: tuple[str, ...] = ()
     arrays: dict[str, bytes] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=lambda: _versions())
+    versions: dict[str, str] = field(default_factory=_versions)
     trace_columns: tuple[str, ...] = TRACE_COLUMNS
 
 
 def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Record:
     """Make one run. If it raises, the record says why."""
     from simopt.scenario import functions_of, simulate
+    from simopt.scenario.revisions import REVISION
 
+    watching: Any = files_read() if functions_of(scenario) else nullcontext({})
     try:
-        with files_read() if functions_of(scenario) else nullcontext({}) as files:
+        with watching as files:
             result = simulate(scenario, repeat, timeline)
     except (Exception, SystemExit) as error:
         return failure(repeat, reason_of(error))
@@ -63,7 +72,8 @@ def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Re
         if load.positions is not None:
             arrays["positions"] = load.positions
     encoded = {name: encode(array) for name, array in arrays.items()}
-    return Record(row_of(result) | {"failure": None}, result.notes, encoded, files)
+    row = row_of(result) | {"failure": None, "revision": REVISION}
+    return Record(row, result.notes, encoded, files)
 
 
 def failure(repeat: int, reason: str) -> Record:
@@ -84,13 +94,6 @@ def reason_of(error: BaseException) -> str:
             place = f" ({Path(filename).name}, line {number})"
     line = " ".join("; ".join([text + place, *getattr(error, "__notes__", ())]).split())
     return line[:_LONGEST_REASON].encode(errors="replace").decode()
-
-
-@cache
-def _versions() -> dict[str, str]:
-    """What made the runs of this process."""
-    ours = {"simopt": metadata.version("simopt-net"), "python": platform.python_version()}
-    return ours | {name: metadata.version(name) for name in _LIBRARIES}
 
 
 def encode(array: np.ndarray) -> bytes:

@@ -1,7 +1,6 @@
 """The format of study.sqlite, which docs/study-format.md promises to keep readable."""
 
 import sqlite3
-from pathlib import Path
 
 from simopt.errors import InputError
 
@@ -74,18 +73,34 @@ CREATE TABLE arrays (
 );
 COMMIT;
 """
-# A study in this format may lack it.
-FILES_TABLE = """
-CREATE TABLE IF NOT EXISTS files (
-    scenario INTEGER NOT NULL REFERENCES scenarios,
-    path TEXT NOT NULL,
-    digest TEXT NOT NULL,
-    PRIMARY KEY (scenario, path, digest)
-)
-"""
+# A study in this format may lack these tables, and these columns of `runs`.
+_ADDED_TABLES = [
+    "files (scenario INTEGER NOT NULL REFERENCES scenarios, path TEXT NOT NULL, "
+    "digest TEXT NOT NULL, PRIMARY KEY (scenario, path, digest))",
+    "replaced_runs AS SELECT * FROM runs WHERE 0",
+]
+_ADDED_COLUMNS = {"timeouts": "NULL", "revision": "1"}
 
 
-def holds_study(database: sqlite3.Connection, path: Path) -> bool:
+def add_what_is_missing(database: sqlite3.Connection) -> None:
+    for name, default in _missing_columns(database).items():
+        database.execute(f"ALTER TABLE runs ADD COLUMN {name} INTEGER DEFAULT {default}")
+    for table in _ADDED_TABLES:
+        database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+
+
+def all_runs(database: sqlite3.Connection) -> str:
+    """SQL for the table `runs` with every column, even in a file that lacks some."""
+    added = "".join(f", {value} AS {name}" for name, value in _missing_columns(database).items())
+    return f"(SELECT *{added} FROM runs)"
+
+
+def _missing_columns(database: sqlite3.Connection) -> dict[str, str]:
+    present = {name for _, name, *_ in database.execute("PRAGMA table_info(runs)")}
+    return {name: value for name, value in _ADDED_COLUMNS.items() if name not in present}
+
+
+def holds_study(database: sqlite3.Connection, path: object) -> bool:
     """False for an empty database. One that this simopt must not touch is refused."""
     database.execute("PRAGMA trusted_schema = OFF")
     try:

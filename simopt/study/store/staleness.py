@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from simopt.errors import InputError
 from simopt.study.plan.grid import Grid, Job
 from simopt.study.store.reader import reading
-from simopt.study.store.schema import FILE_NAME, holds_study
+from simopt.study.store.schema import FILE_NAME
 from simopt.study.user_code.opened import REWRITTEN, digest_of
 
 _WITH_RESULTS = "id IN (SELECT scenario FROM runs WHERE failure IS NULL)"
@@ -64,17 +65,12 @@ def folder_for(grid: Grid, first: Path) -> tuple[Path, str | None]:
 
 
 def _objection(path: Path, grid: Grid) -> str | None:
-    if not path.is_file():
-        return None
-    with reading(path) as database:
-        if not holds_study(database, path):
-            return None
-        if changed := _what_changed(database, grid):
-            return changed
+    """None for a file that is absent or cannot be read: opening it to write deals with that."""
+    with suppress(InputError), reading(path) as database:
         query = f"SELECT digest FROM scenarios WHERE {_WITH_RESULTS}"
         stored = {digest for (digest,) in database.execute(query)}
-    if stored and stored.isdisjoint(job.digest for job in grid.jobs):
-        return "no cell in common"
+        apart = stored and stored.isdisjoint(job.digest for job in grid.jobs)
+        return _what_changed(database, grid) or ("no cell in common" if apart else None)
     return None
 
 

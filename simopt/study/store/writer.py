@@ -1,4 +1,4 @@
-"""Writing a study. Finished runs are only ever added, each in a transaction of its own."""
+"""Writing a study. Each run is a transaction of its own, and no finished run is lost."""
 
 import json
 import sqlite3
@@ -9,8 +9,11 @@ from pathlib import Path
 from simopt.errors import InputError, RunError
 from simopt.scenario import notes_of
 from simopt.study.plan.grid import Grid
+from simopt.study.store.reader import outdated
 from simopt.study.store.record import Record
-from simopt.study.store.schema import FILE_NAME, FILES_TABLE, IN_GRID, SCHEMA, holds_study
+from simopt.study.store.schema import FILE_NAME, IN_GRID, SCHEMA, add_what_is_missing, holds_study
+
+_NEXT_ID = "SELECT 1 + max(ifnull((SELECT max(run) FROM arrays), 0), ifnull(max(id), 0)) FROM runs"
 
 
 class Store:
@@ -27,7 +30,7 @@ class Store:
         with self.database as database:
             database.execute("DELETE FROM study")
             database.execute("DELETE FROM cells")
-            database.execute(FILES_TABLE)
+            add_what_is_missing(database)
             study = grid.name, json.dumps(grid.keys), grid.repeats, command
             database.execute("INSERT INTO study VALUES (?, ?, ?, ?)", study)
             for job in grid.jobs:
@@ -48,10 +51,15 @@ class Store:
         done: dict[int, set[int]] = {scenario: set() for scenario in self._ids.values()}
         for scenario, repeat in database.execute(f"SELECT scenario, repeat {finished} {IN_GRID}"):
             done[scenario].add(repeat)
+        old, why = outdated(database)
+        for scenario, repeat in old:
+            done[scenario].remove(repeat)
+        if old:
+            say(f"Making runs again: {why}. The old ones are kept in {FILE_NAME}.")
         return {digest: done[scenario] for digest, scenario in self._ids.items()}
 
     def add(self, digest: str, record: Record) -> None:
-        """Commit a run. It can take the place of a failed one, and of no other."""
+        """Commit a run. A finished one whose place it takes moves to `replaced_runs`."""
         scenario = self._ids[digest]
         # sqlite3 would store a NumPy integer as a blob.
         row = {name: getattr(v, "item", lambda v=v: v)() for name, v in record.row.items()}
@@ -62,13 +70,14 @@ class Store:
             (row["environment"],) = database.execute(
                 "SELECT id FROM environments WHERE versions = ? AND trace_columns = ?", made_by
             ).fetchone()
+            # Chosen before deleting, as a replaced run's arrays stay under its id.
+            run = row["id"] = database.execute(_NEXT_ID).fetchone()[0]
+            old = "FROM runs WHERE scenario = :scenario AND repeat = :repeat"
+            database.execute(f"INSERT INTO replaced_runs SELECT * {old} AND failure IS NULL", row)
+            database.execute(f"DELETE {old}", row)
             database.execute(
-                "DELETE FROM runs WHERE scenario = :scenario AND repeat = :repeat "
-                "AND failure IS NOT NULL",
-                row,
+                f"INSERT INTO runs ({', '.join(row)}) VALUES (:{', :'.join(row)})", row
             )
-            insert = f"INSERT INTO runs ({', '.join(row)}) VALUES (:{', :'.join(row)})"
-            run = database.execute(insert, row).lastrowid
             arrays = [(run, *array) for array in record.arrays.items()]
             database.executemany("INSERT INTO arrays VALUES (?, ?, ?)", arrays)
             files = [(scenario, *file) for file in record.files.items()]

@@ -61,14 +61,13 @@ class Behaviours:
 @contextmanager
 def forgiving_side_effects(functions: Iterable[Callable[..., Any]]) -> Iterator[None]:
     """What a function does to its own counters and caches inside this block is not a change."""
-    before = {id(f): f for f in functions}
-    described = {key: Behaviours().of([function]) for key, function in before.items()}
+    before = [(f, Behaviours().of([f])) for f in {id(f): f for f in functions}.values()]
     try:
         yield
     finally:
-        for key, function in before.items():
+        for function, described in before:
             with suppress(InputError):
-                _before_running.setdefault(_describe(function, Cargo())[0], described[key])
+                _before_running.setdefault(_describe(function, Cargo())[0], described)
 
 
 def _describe(function: Any, cargo: Cargo) -> tuple[str, dict[str, str]]:
