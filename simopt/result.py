@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,26 +13,6 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-ROW_FIELDS = (
-    "repeat",
-    "best",
-    "error",
-    "reached",
-    "stopped_by",
-    "time",
-    "rounds",
-    "evaluations",
-    "messages",
-    "delivered",
-    "lost",
-    "in_flight",
-    "useful",
-    "bytes",
-    "dropped",
-    "invalid",
-    "fingerprint",
-    "wall_seconds",
-)
 TRACE_COLUMNS = (
     "time",
     "rounds",
@@ -69,8 +49,8 @@ class Result:
 
     `error` is NaN where the optimum is unknown, and `useful` is None for a user's own method.
     `dropped` is the part of `lost` that met a full queue; `invalid` counts evaluations that gave
-    NaN or infinity. `notes` says what was assumed or noticed, and `waiting` which nodes wait for
-    whom after a deadlock.
+    NaN or infinity, and `timeouts` the waits that gave up. `notes` says what was assumed or
+    noticed, and `waiting` which nodes wait for whom after a deadlock.
     """
 
     repeat: int
@@ -121,8 +101,14 @@ class Result:
             "bytes": f"{self.bytes:,}",
             "fingerprint": self.fingerprint,
         }
-        rows |= {name: f"{n:,}" for name in ("dropped", "invalid") if (n := getattr(self, name))}
+        rare = "dropped", "invalid", "timeouts"
+        rows |= {name: f"{n:,}" for name in rare if (n := getattr(self, name))}
         return html_card(f"Repeat {self.repeat}: {ending}", rows.items(), self.notes)
+
+
+_DTYPES = {"int": "int64", "int | None": "int64", "float": "float64", "bool": "bool", "str": None}
+ROW_FIELDS = {f.name: _DTYPES[str(f.type)] for f in fields(Result) if f.type in _DTYPES}
+"""The fields of a result that fit in a table, each with the dtype of its column."""
 
 
 def row_of(result: Result) -> dict[str, Any]:

@@ -16,9 +16,11 @@ from simopt.inputs.units import SECOND, format_duration
 from simopt.result import TRACE_COLUMNS, LinkLoad
 from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
 from simopt.study.store.record import decode
-from simopt.study.store.schema import FILE_NAME, holds_study
+from simopt.study.store.schema import FILE_NAME, IN_GRID, all_runs, holds_study
 
-_IN_GRID = "repeat < (SELECT repeats FROM study) AND scenario IN (SELECT scenario FROM cells)"
+_SHOWN = "cells JOIN runs USING (scenario) WHERE repeat < (SELECT repeats FROM study)"
+# As in `scenario.revisions`, whose import would make every reader load Numba.
+LATEST_REVISION = 2
 _MOST_NOTES = 20
 # In a shorter run, starting up may be what took the time.
 _LONG_RUN_SECONDS = 5
@@ -41,10 +43,8 @@ def read_study(place: Place) -> StudyData:
     with reading(place) as database:
         if isinstance(place, Path):
             database.execute("BEGIN")  # One snapshot, even while a sweep is writing.
-        study = None
-        if not isinstance(place, Path) or holds_study(database, place):
-            study = database.execute("SELECT name, keys, repeats, command FROM study").fetchone()
-        if study is None:
+        query = "SELECT name, keys, repeats, command FROM study"
+        if not (holds_study(database, place) and (study := database.execute(query).fetchone())):
             raise InputError(f"{place}: holds no study yet")
         name, keys, repeats, command = study
         cells: list[Cell] = []
@@ -60,10 +60,7 @@ def read_study(place: Place) -> StudyData:
         notes = [*_caveats(database, len(cells) * repeats, versions), *_notes(database, notes)]
         notes += _too_quick(database, cells)
         keys = tuple(json.loads(keys))
-    folder = None
-    if isinstance(place, Path):
-        place = place.absolute()
-        folder = place.parent
+    folder = place.absolute().parent if isinstance(place, Path) else None
     source = _StoredRuns(place, ids, repeats)
     return StudyData(name, keys, cells, source, tuple(notes), versions, command, folder)
 
@@ -86,11 +83,29 @@ def reading(place: Place) -> Iterator[sqlite3.Connection]:
         raise InputError(f"{place}: cannot be read as a simopt study ({error})") from None
 
 
+def outdated(database: sqlite3.Connection) -> tuple[list[tuple[int, int]], str]:
+    """The scenario and repeat of each run in the grid that a correction can touch, and why."""
+    runs, reasons = [], set()
+    rows = database.cursor()
+    rows.row_factory = sqlite3.Row
+    for run in rows.execute(
+        f"SELECT * FROM {all_runs(database)} JOIN scenarios ON scenarios.id = scenario "
+        f"WHERE revision < {LATEST_REVISION} AND failure IS NULL AND {IN_GRID}"
+    ):
+        from simopt.scenario.revisions import corrections_since
+
+        if found := corrections_since(run["revision"], json.loads(run["resolved"]), run):
+            runs.append((run["scenario"], run["repeat"]))
+            reasons.update(found)
+    why = "; ".join(sorted(reasons))
+    return runs, f"a later correction to simopt can change {len(runs):,} of the stored runs ({why})"
+
+
 def _versions(database: sqlite3.Connection) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
     for (text,) in database.execute(
         "SELECT versions FROM environments WHERE id IN "
-        f"(SELECT environment FROM runs WHERE {_IN_GRID}) ORDER BY id"
+        f"(SELECT environment FROM runs WHERE {IN_GRID}) ORDER BY id"
     ):
         for library, version in json.loads(text).items():
             found.setdefault(library, {})[version] = None
@@ -98,12 +113,12 @@ def _versions(database: sqlite3.Connection) -> dict[str, str]:
 
 
 def _caveats(database: sqlite3.Connection, planned: int, versions: dict[str, str]) -> Iterator[str]:
-    (made,) = database.execute(
-        "SELECT count(*) FROM cells JOIN runs USING (scenario) "
-        "WHERE repeat < (SELECT repeats FROM study)"
-    ).fetchone()
+    (made,) = database.execute(f"SELECT count(*) FROM {_SHOWN}").fetchone()
     if made < planned:
         yield f"the study is unfinished: {made:,} of its {planned:,} runs have been made"
+    old, why = outdated(database)
+    if old:
+        yield f"{why}; repeat the sweep to make them again"
     if mixed := [f"{name} {version}" for name, version in versions.items() if " and " in version]:
         yield f"the runs were made with different versions: {', '.join(mixed)}"
 
@@ -113,7 +128,7 @@ def _too_quick(database: sqlite3.Connection, cells: list[Cell]) -> list[str]:
     if not all(cell.scenario["problem"].get("function") for cell in cells):
         return []
     shortest, pace = database.execute(
-        f"SELECT min(wall_seconds), min(wall_seconds / evaluations) FROM runs WHERE {_IN_GRID}"
+        f"SELECT min(wall_seconds), min(wall_seconds / evaluations) FROM runs WHERE {IN_GRID}"
     ).fetchone()
     if pace is None or shortest < _LONG_RUN_SECONDS:
         return []
@@ -130,10 +145,8 @@ def _too_quick(database: sqlite3.Connection, cells: list[Cell]) -> list[str]:
 def _notes(database: sqlite3.Connection, of_scenarios: list[str]) -> list[str]:
     """Each note once, in the order of the grid whatever order the runs finished in."""
     notes = dict.fromkeys(of_scenarios)
-    for (text,) in database.execute(
-        "SELECT notes FROM cells JOIN runs USING (scenario) WHERE notes != '[]' "
-        "AND repeat < (SELECT repeats FROM study) ORDER BY position, repeat"
-    ):
+    query = f"SELECT notes FROM {_SHOWN} AND notes != '[]' ORDER BY position, repeat"
+    for (text,) in database.execute(query):
         notes |= dict.fromkeys(json.loads(text))
         if len(notes) > _MOST_NOTES:
             break
@@ -143,14 +156,13 @@ def _notes(database: sqlite3.Connection, of_scenarios: list[str]) -> list[str]:
 
 class _StoredRuns:
     def __init__(self, place: Place, scenarios: list[int], repeats: int) -> None:
-        self._place = place
-        self._scenarios = scenarios
-        self._repeats = repeats
+        self._place = place.absolute() if isinstance(place, Path) else place
+        self._scenarios, self._repeats = scenarios, repeats
 
     def rows(self, cell: int) -> Iterator[dict[str, Any]]:
         with reading(self._place) as database:
             for values in database.execute(
-                f"SELECT {', '.join(RUN_FIELDS)} FROM runs "
+                f"SELECT {', '.join(RUN_FIELDS)} FROM {all_runs(database)} "
                 "WHERE scenario = ? AND repeat < ? ORDER BY repeat",
                 (self._scenarios[cell], self._repeats),
             ):

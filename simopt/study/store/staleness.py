@@ -2,21 +2,37 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from simopt.errors import InputError
 from simopt.study.plan.grid import Grid, Job
 from simopt.study.store.reader import reading
-from simopt.study.store.schema import FILE_NAME, holds_study
+from simopt.study.store.schema import FILE_NAME
 from simopt.study.user_code.opened import REWRITTEN, digest_of
 
 _WITH_RESULTS = "id IN (SELECT scenario FROM runs WHERE failure IS NULL)"
 _MOST_CHANGES = 3
 
 
-def what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
+def refuse_if_stale(
+    database: sqlite3.Connection, grid: Grid, folder: Path | None, say: Callable[[str], None]
+) -> None:
+    if changed := _what_changed(database, grid):
+        raise InputError(
+            f"{folder}: its runs are stale, as the scenario has changed ({changed}). They are "
+            "kept as they are: choose another output folder, or delete this one to start again"
+        )
+    # As when the runs were made on a cluster.
+    if gone := sorted({path for path, _ in _files_read(database, grid) if not digest_of(path)}):
+        more = f" and {len(gone) - 1:,} more" if gone[1:] else ""
+        say(f"Not here, so not checked for changes: {gone[0]}{more}.")
+
+
+def _what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
     """How a cell of `grid` differs from the finished runs stored under the same swept values."""
     stored = database.execute(
         f"SELECT digest, swept FROM scenarios WHERE {_WITH_RESULTS}"
@@ -34,11 +50,6 @@ def what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
     return None
 
 
-def unchecked_files(database: sqlite3.Connection, grid: Grid) -> list[str]:
-    """Files that stored runs read and that are not here, as when they were on a cluster."""
-    return sorted({path for path, _ in _files_read(database, grid) if digest_of(path) is None})
-
-
 def folder_for(grid: Grid, first: Path) -> tuple[Path, str | None]:
     """Of `first`, `first-2` and so on: the one that holds this study, or else the next free one.
 
@@ -54,17 +65,12 @@ def folder_for(grid: Grid, first: Path) -> tuple[Path, str | None]:
 
 
 def _objection(path: Path, grid: Grid) -> str | None:
-    if not path.is_file():
-        return None
-    with reading(path) as database:
-        if not holds_study(database, path):
-            return None
-        if changed := what_changed(database, grid):
-            return changed
+    """None for a file that is absent or cannot be read: opening it to write deals with that."""
+    with suppress(InputError), reading(path) as database:
         query = f"SELECT digest FROM scenarios WHERE {_WITH_RESULTS}"
         stored = {digest for (digest,) in database.execute(query)}
-    if stored and stored.isdisjoint(job.digest for job in grid.jobs):
-        return "no cell in common"
+        apart = stored and stored.isdisjoint(job.digest for job in grid.jobs)
+        return _what_changed(database, grid) or ("no cell in common" if apart else None)
     return None
 
 
