@@ -4,8 +4,6 @@ import importlib
 
 from simopt.algorithms.method import Method
 
-__all__ = ["METHODS", "Method", "method_class"]
-
 # As "module:class", so that a run imports only the method it uses.
 METHODS = {
     "multiswarm": "swarms.multiswarm:Multiswarm",

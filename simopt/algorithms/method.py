@@ -1,5 +1,6 @@
 """What every built-in method declares."""
 
+import sys
 from abc import abstractmethod
 from typing import Annotated, Any, ClassVar
 
@@ -82,17 +83,17 @@ class Method(Table):
         """The links that this method's messages take, if they are more than the topology's."""
         return topology
 
-    @abstractmethod
     def members(self, nodes: int) -> int:
         """How many starting points the whole population takes."""
+        return nodes
 
     def numbers_held(self, nodes: int, dim: int) -> int:
         """About how many numbers its state takes, for refusing a run that cannot fit."""
         return 5 * self.members(nodes) * dim
 
-    @abstractmethod
     def kernels(self) -> tuple[Entry, ...]:
-        """The entries that a run will need compiled."""
+        """The entries that a run will need compiled: by default its own file's `step`."""
+        return (sys.modules[type(self).__module__].step,)
 
     @abstractmethod
     def build(self, setup: Setup) -> Kernel:

@@ -12,16 +12,3 @@ from simopt.scenario.scenario import (
     simulate,
     source_of,
 )
-
-__all__ = [
-    "Scenario",
-    "axes_of",
-    "catalogue",
-    "compile_kernels",
-    "functions_of",
-    "load",
-    "notes_of",
-    "resolved",
-    "simulate",
-    "source_of",
-]

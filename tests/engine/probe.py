@@ -69,12 +69,6 @@ class Probe(Method):
     remembers: bool = False
     addressed: bool = False
 
-    def members(self, nodes):
-        return nodes
-
-    def kernels(self):
-        return (step,)
-
     def build(self, world):
         keys = self.model_dump(include={"evaluations", "period", "useful_from", "addressed"})
         _logs[:] = [Log(point=np.zeros(2), rows=np.zeros((50_000, 4), np.int64), **keys)]

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.algorithms.method import Method, Schedule, period_of, send_rule, sends_now
-from simopt.compiled import Entry, Floats, Floats2, Struct, copy, entry, inlined, jitted, matrix_in
+from simopt.compiled import Floats, Floats2, Struct, copy, entry, inlined, jitted, matrix_in
 from simopt.compiled.vecmath import clip
 from simopt.engine.interface import Kernel, Node, Setup, answer, payload, send, use
 from simopt.problems import Instance
@@ -25,7 +25,7 @@ from simopt.settings import Number, Positive, one_of
 class Cbo(Method):
     """Agents whose opinions move, per coordinate, toward the best neighbour's."""
 
-    default_topology = {"name": "barabasi-albert", "nodes": 1000}  # noqa: RUF012
+    default_topology = {"name": "barabasi-albert", "nodes": 1000}
 
     schedule: Schedule = Field("sync", description='"async", "sync" or "turns"')
     mu: Annotated[Positive, Field(le=2)] = Field(
@@ -43,14 +43,8 @@ class Cbo(Method):
         1, description='every so many steps, or on "change"'
     )
 
-    def members(self, nodes: int) -> int:
-        return nodes
-
     def numbers_held(self, nodes: int, dim: int) -> int:
         return 7 * nodes * dim + (dim * (dim + 1) if self.mask == "constant" else 0)
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         problem, dim, own_mask = setup.problem, setup.problem.dim, self.mask == "own"

@@ -18,7 +18,6 @@ from pydantic import Field
 
 from simopt.algorithms.method import Method, Schedule
 from simopt.compiled import (
-    Entry,
     Flags,
     Floats,
     Floats2,
@@ -46,7 +45,7 @@ _RANGE_KEY = "algorithm.learning_range"
 class Comade(Method):
     """Bit strings on a lattice that compete, and learn by flipping segments."""
 
-    default_topology = {"name": "torus", "nodes": 9, "k": 8}  # noqa: RUF012
+    default_topology = {"name": "torus", "nodes": 9, "k": 8}
     solves = ("binary",)
 
     schedule: Schedule = Field("turns", description='"async", "sync" or "turns"')
@@ -78,14 +77,8 @@ class Comade(Method):
             )
         return within_hops(topology, self.learning_range, _RANGE_KEY)
 
-    def members(self, nodes: int) -> int:
-        return nodes
-
     def numbers_held(self, nodes: int, dim: int) -> int:
         return 3 * nodes * dim + _segments(dim) // self.tables
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         nodes, dim, topology = setup.nodes, setup.problem.dim, setup.topology

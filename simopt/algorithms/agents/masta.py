@@ -73,7 +73,7 @@ def _rate(value: Any) -> str | float | tuple[float, float]:
 class Masta(Method):
     """Agents that search alone, then move about the best point they know of."""
 
-    default_topology = {"name": "complete", "nodes": 30}  # noqa: RUF012
+    default_topology = {"name": "complete", "nodes": 30}
 
     schedule: Schedule = Field("turns", description='"async", "sync" or "turns"')
     communication: Annotated[str, one_of(*FORMS)] = Field(
@@ -137,9 +137,6 @@ class Masta(Method):
         if isinstance(self.rate, str):
             return 0.0, 0.0
         return self.rate if isinstance(self.rate, tuple) else (self.rate, self.rate)
-
-    def members(self, nodes: int) -> int:
-        return nodes
 
     def numbers_held(self, nodes: int, dim: int) -> int:
         return (3 * nodes + self.se) * (dim + 1) + (2 + self._pooled()) * math.prod(padded(dim))

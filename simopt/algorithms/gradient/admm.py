@@ -21,7 +21,6 @@ from simopt import limits
 from simopt.algorithms.gradient.base import GradientMethod, draw_point, guess_curvature
 from simopt.algorithms.gradient.proximal import LocalProblem, new_local_problem, solve
 from simopt.compiled import (
-    Entry,
     Flags,
     Floats,
     Floats2,
@@ -66,9 +65,6 @@ class Admm(GradientMethod):
         where = f"algorithm: admm on {plan.links:,} links of {problem.dim:,} dimensions"
         size = 3 * 8 * plan.links * (problem.dim + _Q)
         limits.refuse_past(limits.STATE_BYTES / 2**20, size / 2**20, where, "MiB of state")
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         problem, topology, nodes = setup.problem, setup.topology, setup.nodes

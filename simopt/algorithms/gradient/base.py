@@ -17,7 +17,7 @@ from simopt.topologies import NetworkPlan
 class GradientMethod(Method):
     """A node is one point, and minimises the mean of all nodes' losses from its own alone."""
 
-    default_topology = {"name": "expander", "nodes": 16}  # noqa: RUF012
+    default_topology = {"name": "expander", "nodes": 16}
     uses_local_losses = True
 
     schedule: Schedule = Field("sync", description='"async", "sync" or "turns"')
@@ -28,9 +28,6 @@ class GradientMethod(Method):
                 f"topology: {type(self).__name__.lower()} needs every link to run both ways, or "
                 "the nodes' losses would not count alike; this topology has one-way links"
             )
-
-    def members(self, nodes: int) -> int:
-        return nodes
 
 
 @inlined

@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.algorithms.gradient.base import GradientMethod, draw_point, guess_curvature
-from simopt.compiled import Entry, Flags, Floats, Floats2, Struct, column_of, copy, entry, jitted
+from simopt.compiled import Flags, Floats, Floats2, Struct, column_of, copy, entry, jitted
 from simopt.compiled.vecmath import clip, distance
 from simopt.engine.interface import Kernel, Node, Setup, answer, payload, send, use
 from simopt.problems import Problem
@@ -36,9 +36,6 @@ class Dda(GradientMethod):
     step: Positive | None = Field(
         None, description="step size; else 20 over the largest curvature that the nodes meet"
     )
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         problem, nodes, dim = setup.problem, setup.nodes, setup.problem.dim

@@ -25,7 +25,6 @@ from simopt.algorithms.islands.migration import (
     settle,
 )
 from simopt.compiled import (
-    Entry,
     Floats,
     Floats3,
     Ints,
@@ -62,9 +61,6 @@ class Clpso(IslandMethod):
 
     def numbers_held(self, nodes: int, dim: int) -> int:
         return 6 * self.members(nodes) * dim
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         problem, population = setup.problem, self.population

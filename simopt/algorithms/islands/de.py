@@ -15,7 +15,7 @@ from pydantic import Field
 
 from simopt.algorithms.islands.differential import Trials, cross, new_trials, pick_donors, select
 from simopt.algorithms.islands.migration import IslandMethod, Islands, emigrate, immigrate, settle
-from simopt.compiled import Entry, Struct, entry, jitted
+from simopt.compiled import Struct, entry, jitted
 from simopt.compiled.vecmath import fma
 from simopt.engine.interface import Kernel, Node, Setup
 from simopt.settings import Count, NonNegative, Probability
@@ -29,9 +29,6 @@ class De(IslandMethod):
     population: Annotated[Count, Field(gt=_DONORS)] = Field(50, description="members on each node")
     f: Annotated[NonNegative, Field(le=2)] = Field(0.5, description="weight of the difference")
     cr: Probability = Field(0.9, description="chance that a coordinate comes from the mutant")
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         trials = new_trials(setup, self.population, _DONORS, self.cr)

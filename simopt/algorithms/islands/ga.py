@@ -29,7 +29,7 @@ from simopt.algorithms.islands.variation import (
     two_point_crossover,
     uniform_crossover,
 )
-from simopt.compiled import Entry, Floats, Floats2, Struct, copy, entry, jitted, matrix_in
+from simopt.compiled import Floats, Floats2, Struct, copy, entry, jitted, matrix_in
 from simopt.compiled.streams import integer_below, uniform
 from simopt.engine.interface import Kernel, Node, Setup, Stop
 from simopt.errors import InputError
@@ -75,9 +75,6 @@ class Ga(IslandMethod):
                 f"algorithm.tournament_size: {self.tournament_size} is more than the population "
                 f"of {self.population}"
             )
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         dim, population = setup.problem.dim, self.population

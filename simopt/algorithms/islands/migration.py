@@ -37,7 +37,7 @@ class Islands(Struct):
 class IslandMethod(Method):
     """A population method with an island on each node."""
 
-    default_topology = {"name": "ring", "nodes": 8}  # noqa: RUF012
+    default_topology = {"name": "ring", "nodes": 8}
 
     population: Count = Field(50, description="members on each node")
     migrants: Count = Field(1, description="how many of its best members an island sends")

@@ -27,7 +27,7 @@ from simopt.algorithms.islands.migration import (
     immigrate,
     settle,
 )
-from simopt.compiled import Entry, Floats, Floats2, Floats3, Ints, Ints3, Struct, entry, jitted
+from simopt.compiled import Floats, Floats2, Floats3, Ints, Ints3, Struct, entry, jitted
 from simopt.compiled.streams import integer_below, normal, uniform
 from simopt.engine.interface import Kernel, Node, Setup
 from simopt.settings import Count
@@ -47,9 +47,6 @@ class Sade(IslandMethod):
     def numbers_held(self, nodes: int, dim: int) -> int:
         memory = self.learning_period * (_STRATEGIES * nodes + 1) * (self.population + 2)
         return super().numbers_held(nodes, dim) + memory
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         nodes, population, period = setup.nodes, self.population, self.learning_period

@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import Field
 
 from simopt.algorithms.swarms.particles import ParticleMethod, Particles, place, publish, score
-from simopt.compiled import Entry, Floats, Floats2, Struct, copy, entry, jitted
+from simopt.compiled import Floats, Floats2, Struct, copy, entry, jitted
 from simopt.compiled.streams import cauchy, normal, uniform
 from simopt.compiled.vecmath import clip, log
 from simopt.engine.interface import Kernel, Node, Setup, payload, use
@@ -39,9 +39,6 @@ class Dppso(ParticleMethod):
         None, description="of the distribution; sqrt(3)/pi for the logistic, else 1"
     )
     include_self: bool = Field(False, description="count the particle among its own neighbours")
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         dim = setup.problem.dim

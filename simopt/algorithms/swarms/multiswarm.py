@@ -18,7 +18,6 @@ from pydantic import Field
 from simopt.algorithms.method import Method, adopt_best, period_of, send_rule, sends_now
 from simopt.algorithms.swarms.particles import BOUNCE, move_between_walls
 from simopt.compiled import (
-    Entry,
     Floats,
     Floats2,
     Ints,
@@ -43,7 +42,7 @@ from simopt.topologies import NetworkPlan
 class Multiswarm(Method):
     """Particle swarms that exchange their best points."""
 
-    default_topology = {"name": "ring", "nodes": 8}  # noqa: RUF012
+    default_topology = {"name": "ring", "nodes": 8}
 
     particles: Count = Field(1000, description="particles in all, split evenly over the nodes")
     c1: NonNegative = Field(2.0, description="pull toward a particle's own best")
@@ -73,9 +72,6 @@ class Multiswarm(Method):
 
     def members(self, nodes: int) -> int:
         return self.particles
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         problem, nodes, size = setup.problem, setup.nodes, self.particles * setup.problem.dim
@@ -155,11 +151,8 @@ def _own(node: Node, swarms: Swarms, coordinates: Floats) -> Floats2:
 @jitted
 def _scatter(node: Node, swarms: Swarms) -> None:
     """Particles start at rest."""
-    x, v, pbest = (
-        _own(node, swarms, swarms.x),
-        _own(node, swarms, swarms.v),
-        _own(node, swarms, swarms.pbest),
-    )
+    x, v = _own(node, swarms, swarms.x), _own(node, swarms, swarms.v)
+    pbest = _own(node, swarms, swarms.pbest)
     first = swarms.first[node.id]
     for k in range(x.shape[1]):
         swarms.pbest_values[first + k] = math.inf
@@ -172,21 +165,13 @@ def _scatter(node: Node, swarms: Swarms) -> None:
 
 @jitted
 def _fly(node: Node, swarms: Swarms) -> None:
-    x, v, pbest = (
-        _own(node, swarms, swarms.x),
-        _own(node, swarms, swarms.v),
-        _own(node, swarms, swarms.pbest),
-    )
+    x, v = _own(node, swarms, swarms.x), _own(node, swarms, swarms.v)
+    pbest = _own(node, swarms, swarms.pbest)
     first, c1, c2, bounce = swarms.first[node.id], swarms.c1, swarms.c2, swarms.bounce
-    w = swarms.w_start + (swarms.w_end - swarms.w_start) * min(
-        (node.round - 1) / swarms.horizon, 1.0
-    )
-    a, b, c, counter = (
-        swarms.rng[0, first:],
-        swarms.rng[1, first:],
-        swarms.rng[2, first:],
-        swarms.rng[3, first],
-    )
+    fallen = min((node.round - 1) / swarms.horizon, 1.0)
+    w = swarms.w_start + (swarms.w_end - swarms.w_start) * fallen
+    a, b, c = swarms.rng[0, first:], swarms.rng[1, first:], swarms.rng[2, first:]
+    counter = swarms.rng[3, first]
     for d in range(x.shape[0]):
         gbest, vmax = swarms.gbest[node.id, d], swarms.vmax[d]
         low, high = node.objective.low[d], node.objective.high[d]
@@ -203,11 +188,8 @@ def _fly(node: Node, swarms: Swarms) -> None:
 @jitted
 def _score(node: Node, swarms: Swarms) -> bool:
     """Evaluate, update `pbest` and `gbest`, and say whether `gbest` improved."""
-    x, pbest, first = (
-        _own(node, swarms, swarms.x),
-        _own(node, swarms, swarms.pbest),
-        swarms.first[node.id],
-    )
+    x, pbest = _own(node, swarms, swarms.x), _own(node, swarms, swarms.pbest)
+    first = swarms.first[node.id]
     values, pbest_values = swarms.values[first:], swarms.pbest_values[first:]
     evaluate(node.objective, x, values)
     leader = -1

@@ -29,14 +29,11 @@ def move_between_walls(
 class ParticleMethod(Method):
     """A swarm in which each node is one particle, and sends its personal best."""
 
-    default_topology = {"name": "connected-random", "nodes": 20}  # noqa: RUF012
+    default_topology = {"name": "connected-random", "nodes": 20}
 
     send: Annotated[str | int, send_rule("improvement")] = Field(
         "improvement", description='"improvement", or every so many steps'
     )
-
-    def members(self, nodes: int) -> int:
-        return nodes
 
     def numbers_held(self, nodes: int, dim: int) -> int:
         return 6 * nodes * dim

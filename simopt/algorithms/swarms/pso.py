@@ -22,7 +22,7 @@ from simopt.algorithms.swarms.particles import (
     publish,
     score,
 )
-from simopt.compiled import Entry, Floats, Floats2, Struct, Words, entry, inlined, jitted
+from simopt.compiled import Floats, Floats2, Struct, Words, entry, inlined, jitted
 from simopt.compiled.streams import sfc64, two_uniforms, uniform
 from simopt.compiled.vecmath import clip
 from simopt.engine.interface import Kernel, Node, Setup, payload, use
@@ -43,9 +43,6 @@ class Pso(ParticleMethod):
     walls: Annotated[str, one_of("fly", *BOUNCE)] = Field(
         "fly", description='"fly" on unevaluated, "reflect", or "clip" and stop'
     )
-
-    def kernels(self) -> tuple[Entry, ...]:
-        return (step,)
 
     def build(self, setup: Setup) -> Kernel:
         problem = setup.problem

@@ -9,15 +9,7 @@ from simopt import limits
 from simopt.engine.model.node_ids import node_id
 from simopt.errors import InputError
 from simopt.inputs.units import format_duration
-from simopt.settings import (
-    Duration,
-    KeyedError,
-    Table,
-    canonical_key,
-    one_of,
-    pick,
-    validate,
-)
+from simopt.settings import Duration, KeyedError, Table, canonical_key, one_of, pick, validate
 
 _OUTAGES_A_STEP = 200
 _Restart = Annotated[str, one_of("resume", "afresh")]
