@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from dataclasses import dataclass
-from functools import reduce
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.errors import InputError
-from simopt.settings import pick
-from simopt.study.analysis import significance
+from simopt.study.analysis import caveats, significance
+from simopt.study.analysis.budgets import at_budget, read_budget
+from simopt.study.analysis.contests import (
+    MOST_CELLS_IN_ALL_PAIRS,
+    Contest,
+    Pair,
+    contest_of,
+    final_metric,
+    read_metric,
+)
 from simopt.study.analysis.outcomes import (
     COSTS,
     Outcome,
-    choice_keys,
     condition_keys,
     describe,
     grouped,
     outcomes_of,
+    setting_keys,
     shared_measure,
 )
-from simopt.study.analysis.significance import ALPHA
 from simopt.study.data import StudyData
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_CELLS_IN_ALL_PAIRS = 30
 _TEST_COLUMNS = ("cells", "repeats", "friedman", "friedman_p", "kruskal", "kruskal_p")
 _PAIR_COLUMNS = ("a", "b", "repeats", "wins", "ties", "losses", "effect", "p", "p_holm", "better")
 _OVERALL_COLUMNS = ("choice", "conditions", "mean_rank", "problems", "friedman", "friedman_p")
@@ -72,133 +74,73 @@ class Comparison:
         return [(t, frame.dropna(axis=1, how="all")) for t, frame in tables.items() if len(frame)]
 
 
-@dataclass(frozen=True)
-class Pair:
-    """The paired test of two cells. `better` is None unless it is significant after Holm."""
-
-    a: Outcome
-    b: Outcome
-    verdict: significance.PairedVerdict
-    p_holm: float
-
-    @property
-    def repeats(self) -> int:
-        return self.verdict.wins + self.verdict.ties + self.verdict.losses
-
-    @property
-    def better(self) -> Outcome | None:
-        if not self.p_holm < ALPHA:
-            return None
-        return self.a if self.verdict.effect > 0 else self.b
-
-
-def compare(data: StudyData, metric: str | None = None) -> Comparison:
-    """Test whether cells differ in a cost, in "error" or in "best".
+def compare(data: StudyData, metric: str | None = None, at: object = None) -> Comparison:
+    """Test whether cells differ in a cost, or in an error at one budget, which `at` may choose.
 
     By default the metric is "time" if some run reached a target, and otherwise the final error.
     With a target, a run that missed it counts as costlier than any run that reached it.
     """
     import pandas as pd
 
-    outcomes = outcomes_of(data)
-    metric = _metric(metric, outcomes)
-    choices, conditions = choice_keys(data), condition_keys(data)
+    outcomes, budget = outcomes_of(data), None if at is None else read_budget(at)
+    if metric is None:
+        has_hits = budget is None and any(outcome.success_rate > 0 for outcome in outcomes)
+        metric = "time" if has_hits else final_metric(outcomes)
+    metric = read_metric(metric, outcomes, budget)
+    names, conditions = caveats.Names(data), condition_keys(data)
     groups = [g for g in grouped((o for o in outcomes if o.runs), conditions) if len(g) > 1]
+    if budget is None and metric not in COSTS and setting_keys(data) != conditions:
+        # With only stop rules or problems swept, the question is what they do to the final error.
+        ended = [[at_budget(data, o, metric, None) for o in rivals] for rivals in groups]
+        contests = [Contest(rivals, metric, None) for rivals in ended]
+    else:
+        contests = [contest_of(data, rivals, metric, budget) for rivals in groups]
     tests, pairs = [], []
-    for rivals in groups:
-        condition = {key: rivals[0].cell.values[key] for key in conditions}
-        tests.append(condition | _tests(rivals, metric))
-        pairs += [condition | _pair_row(pair, choices) for pair in pairs_of(rivals, metric)]
+    for contest in contests:
+        condition = {key: contest.rivals[0].cell.values[key] for key in conditions}
+        tests.append(condition | _tests(contest) | {"budget": str(contest.budget)})
+        pairs += [condition | _pair_row(pair, names) for pair in contest.pairs]
+    stated = ["budget"] * any(contest.budget for contest in contests)
     return Comparison(
         metric,
-        pd.DataFrame(tests, columns=[*conditions, *_TEST_COLUMNS]),
+        pd.DataFrame(tests, columns=[*conditions, *_TEST_COLUMNS, *stated]),
         pd.DataFrame(pairs, columns=[*conditions, *_PAIR_COLUMNS]),
-        pd.DataFrame(_overall(groups, metric, choices), columns=list(_OVERALL_COLUMNS)),
-        tuple(dict.fromkeys(_notes(outcomes, groups, metric))),
+        pd.DataFrame(_overall(contests, names), columns=list(_OVERALL_COLUMNS)),
+        tuple(dict.fromkeys(_notes(outcomes, contests, names))),
     )
 
 
-def standing(outcome: Outcome, metric: str) -> float:
-    """One number a cell, lower being better: the expected cost to its target, or the median."""
-    if metric in COSTS and outcome.target:
-        return outcome.expected(metric)
-    return float(outcome.sign(metric) * outcome.quartiles(metric)[1])
-
-
-def pairs_of(rivals: list[Outcome], metric: str) -> list[Pair]:
-    """Every pair's test, corrected as one family. Among very many cells, only the leader's."""
-    couples = list(itertools.combinations(rivals[:MOST_CELLS_IN_ALL_PAIRS], 2))
-    if len(rivals) > MOST_CELLS_IN_ALL_PAIRS:
-        leader = min(rivals, key=lambda outcome: standing(outcome, metric))
-        couples = [(leader, other) for other in rivals if other is not leader]
-    verdicts = [significance.signed_rank(*_paired(list(couple), metric).T) for couple in couples]
-    adjusted = significance.holm([verdict.p for verdict in verdicts], math.comb(len(rivals), 2))
-    return [
-        Pair(a, b, verdict, float(p))
-        for (a, b), verdict, p in zip(couples, verdicts, adjusted, strict=True)
-    ]
-
-
-def too_few_repeats(rivals: list[Outcome]) -> list[str]:
-    """A note if some pair of `rivals` could not differ significantly, whatever its results."""
-    if len(rivals) < 2:
-        return []
-    repeats = min(outcome.runs for outcome in rivals)
-    needed = significance.repeats_needed(math.comb(len(rivals), 2))
-    note = (
-        f"Too few repeats: with {repeats}, not even a cell that wins every repeat is "
-        f"significant at {ALPHA:.0%} among {len(rivals)} cells. Run at least {needed}."
-    )
-    return [note] if repeats < needed else []
-
-
-def _metric(name: str | None, outcomes: list[Outcome]) -> str:
-    if name is None:
-        return "time" if any(o.success_rate > 0 for o in outcomes) else shared_measure(outcomes)
-    if not isinstance(name, str):
-        raise InputError(f'metric: must be one name, such as "messages", not {name!r}')
-    metric = pick(name, (*COSTS, "error", "best"), "metric")
-    return shared_measure(outcomes) if metric == "error" else metric
-
-
-def _paired(rivals: list[Outcome], metric: str) -> np.ndarray:
-    """Scores with one column a cell, and one row for each repeat that all of them finished."""
-    shared = reduce(np.intersect1d, (outcome["repeat"] for outcome in rivals))
-    return np.column_stack([o.scores(metric)[np.isin(o["repeat"], shared)] for o in rivals])
-
-
-def _tests(rivals: list[Outcome], metric: str) -> dict[str, Any]:
-    blocks = _paired(rivals, metric)
-    kruskal = significance.kruskal_wallis([outcome.scores(metric) for outcome in rivals])
+def _tests(contest: Contest) -> dict[str, Any]:
+    rivals = contest.rivals
+    blocks = contest.paired(rivals)
+    kruskal = significance.kruskal_wallis([outcome.scores(contest.metric) for outcome in rivals])
     values = (len(rivals), len(blocks), *significance.friedman(blocks), *kruskal)
     return dict(zip(_TEST_COLUMNS, values, strict=True))
 
 
-def _pair_row(pair: Pair, choices: list[str]) -> dict[str, Any]:
-    a, b = describe(pair.a.cell, choices), describe(pair.b.cell, choices)
-    better = describe(pair.better.cell, choices) if pair.better else ""
-    values = (a, b, pair.repeats, *pair.verdict, pair.p_holm, better)
-    return dict(zip(_PAIR_COLUMNS, values, strict=True))
+def _pair_row(pair: Pair, names: caveats.Names) -> dict[str, Any]:
+    row = {"a": names.one(pair.a), "b": names.one(pair.b), "repeats": pair.test.repeats}
+    better = names.one(pair.better) if pair.better else ""
+    return row | pair.test._asdict() | {"p_holm": pair.p_holm, "better": better}
 
 
-def _overall(groups: list[list[Outcome]], metric: str, choices: list[str]) -> list[tuple[Any, ...]]:
+def _overall(contests: list[Contest], called: caveats.Names) -> list[tuple[Any, ...]]:
     """Mean ranks over the conditions that have every choice, and Friedman's test over problems."""
-    most = max(map(len, groups), default=0)
-    names = [[describe(o.cell, choices) for o in group] for group in groups]
-    full = next((row for row in names if len(row) == most), [])
-    complete = [group for group, row in zip(groups, names, strict=True) if row == full]
+    names = [list(map(called.one, contest.rivals)) for contest in contests]
+    full = max(names, key=len, default=[])
+    complete = [contest for contest, row in zip(contests, names, strict=True) if row == full]
     if len(complete) < 2:
         return []
 
     from scipy.stats import rankdata
 
-    ranks = rankdata([[standing(outcome, metric) for outcome in g] for g in complete], axis=1)
+    ranks = rankdata([list(contest.ranks.values()) for contest in complete], axis=1)
     # One problem under two latencies shares its random draws, so it makes one block, not two.
-    problems = np.array([_problem(group[0]) for group in complete])
+    problems = np.array([_problem(contest.rivals[0]) for contest in complete])
     blocks = np.array([ranks[problems == one].mean(axis=0) for one in np.unique(problems)])
-    verdict = significance.friedman(blocks)
+    test = significance.friedman(blocks)
     return [
-        (name, len(ranks), rank, len(blocks), *verdict)
+        (name, len(ranks), rank, len(blocks), *test)
         for name, rank in zip(full, ranks.mean(axis=0), strict=True)
     ]
 
@@ -208,13 +150,17 @@ def _problem(outcome: Outcome) -> str:
     return describe(outcome.cell, keys)
 
 
-def _notes(outcomes: list[Outcome], groups: list[list[Outcome]], metric: str) -> list[str]:
-    if not groups:
+def _notes(outcomes: list[Outcome], contests: list[Contest], names: caveats.Names) -> list[str]:
+    if not contests:
         return ["There is nothing to compare: it takes two cells with finished runs."]
-    notes = []
-    for rivals in groups:
-        notes += too_few_repeats(rivals)
-        if len(_paired(rivals, metric)) < 5:
+    notes, metric, groups = [], contests[0].metric, [contest.rivals for contest in contests]
+    if budgets := {contest.budget for contest in contests if contest.budget}:
+        one = budgets.pop() if len(budgets) == 1 else "the budget of their condition"
+        notes.append(f"The runs are compared at {one}.")
+    for contest, rivals in zip(contests, groups, strict=True):
+        notes += caveats.off_budget(contest, names)
+        notes += caveats.too_few_repeats(rivals)
+        if len(contest.paired(rivals)) < 5:
             notes.append("Under 5 repeats, Friedman's and the Kruskal-Wallis p-values are rough.")
         if len(rivals) == 2:
             notes.append("Friedman's test needs three cells; for two, read the paired test.")
@@ -239,8 +185,9 @@ def _notes(outcomes: list[Outcome], groups: list[list[Outcome]], metric: str) ->
         notes.append(f"There is no target, so this compares {metric} at the stop.")
     if metric not in COSTS and any(rates) and not most_miss:
         notes.append("Runs stop at the target, so final errors say little there; compare a cost.")
-    if metric == "best" and shared_measure(outcomes) == "best":
-        notes.append("The optimum is unknown, so this compares the best value found.")
+    if metric not in COSTS and shared_measure(outcomes) == "best":
+        value = "best value found" if metric == "best" else "mean value over nodes"
+        notes.append(f"The optimum is unknown, so this compares the {value}.")
     if failed := sum(outcome.failed for outcome in outcomes):
         notes.append(f"Failed runs are left out, with their partners in paired tests: {failed}.")
     return notes

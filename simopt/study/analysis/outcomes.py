@@ -11,14 +11,15 @@ import numpy as np
 from simopt.study.data import Cell, StudyData
 
 COSTS = ("messages", "time", "evaluations", "bytes", "rounds")
+ERRORS = ("error", "mean_error", "worst_error")
 CONFIDENCE = 0.95
 RESAMPLES = 2000
 
-# What a user picks between; failing that, the surroundings; failing that, whatever was swept.
-_CHOICE_TABLES = (("algorithm", "topology"), ("network", "compute", "faults", "engine"))
+# What a user picks between; failing that, the surroundings.
+_CHOICE_TABLES = (("case", "algorithm", "topology"), ("network", "compute", "faults", "engine"))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """A cell's finished runs. `outcome["time"]` holds one value a run; `failed` runs have none."""
 
@@ -44,12 +45,11 @@ class Outcome:
     @property
     def target(self) -> str | None:
         """The target in words, or None if the cell has none."""
-        stop, rules = self.cell.scenario["stop"], []
-        if stop["error"] is not None:
-            rules.append(f"error ≤ {stop['error']:.12g}")
-        if stop["value"] is not None:
-            rules.append(f"value {'≥' if self.maximize else '≤'} {stop['value']:.12g}")
-        return " or ".join(rules) or None
+        return target_in_words(self.cell)
+
+    def target_of(self, metric: str) -> float | None:
+        """The target that is set on one of `ERRORS`, or on the best value."""
+        return self.cell.scenario["stop"].get("value" if metric == "best" else metric)
 
     @property
     def measure(self) -> str:
@@ -59,6 +59,10 @@ class Outcome:
     @property
     def success_rate(self) -> float:
         return float(self.reached.mean()) if self.target and self.runs else math.nan
+
+    @property
+    def mostly_misses(self) -> bool:
+        return self.success_rate < 0.5
 
     @property
     def useful_share(self) -> float:
@@ -110,8 +114,17 @@ def outcomes_of(data: StudyData) -> list[Outcome]:
         rows = list(data.source.rows(cell.index))
         finished = [row for row in rows if row["failure"] is None]
         columns = {name: np.array([row[name] for row in finished], float) for name in names}
+        columns["stopped_by"] = np.array([row["stopped_by"] for row in finished], str)
         outcomes.append(Outcome(cell, len(rows) - len(finished), columns))
     return outcomes
+
+
+def target_in_words(cell: Cell) -> str | None:
+    stop = cell.scenario["stop"]
+    rules = {name: f"{name.replace('_', ' ')} ≤" for name in ERRORS}
+    rules["value"] = "value ≥" if cell.scenario["problem"]["maximize"] else "value ≤"
+    met = [f"{rule} {stop[key]:.12g}" for key, rule in rules.items() if stop.get(key) is not None]
+    return " or ".join(met) or None
 
 
 def shared_measure(outcomes: Iterable[Outcome]) -> str:
@@ -125,17 +138,24 @@ def varied_keys(data: StudyData) -> list[str]:
 
 
 def choice_keys(data: StudyData) -> list[str]:
-    """The keys that a user picks between. The other varied keys are conditions."""
-    varied = varied_keys(data)
-    for tables in _CHOICE_TABLES:
-        if choices := [key for key in varied if key.startswith(tables)]:
-            return choices
-    return varied
+    """The keys that tell cells apart under one condition: the chosen ones, or else all."""
+    return _chosen_keys(data) or varied_keys(data)
 
 
 def condition_keys(data: StudyData) -> list[str]:
     choices = choice_keys(data)
     return [key for key in varied_keys(data) if key not in choices]
+
+
+def setting_keys(data: StudyData) -> list[str]:
+    """The varied keys that never win or rank, such as a problem's size, even if swept alone."""
+    return condition_keys(data) if _chosen_keys(data) else varied_keys(data)
+
+
+def _chosen_keys(data: StudyData) -> list[str]:
+    varied = varied_keys(data)
+    found = ([key for key in varied if key.lower().startswith(one)] for one in _CHOICE_TABLES)
+    return next(filter(None, found), [])
 
 
 def grouped(outcomes: Iterable[Outcome], keys: Sequence[str]) -> list[list[Outcome]]:

@@ -7,19 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.study.analysis.outcomes import (
-    Outcome,
-    condition_keys,
-    grouped,
-    outcomes_of,
-    shared_measure,
-)
+from simopt.study.analysis.contests import contest_of
+from simopt.study.analysis.outcomes import Outcome, grouped, outcomes_of, setting_keys
 from simopt.study.data import StudyData
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SUMMARY_COSTS = ("messages", "time", "evaluations")
+SUMMARY_COSTS = ("messages", "time", "evaluations", "bytes")
 NO_TARGET = "no target"
 
 
@@ -33,25 +28,28 @@ def summary(data: StudyData) -> pd.DataFrame:
 
     outcomes = outcomes_of(data)
     ranks: dict[int, int] = {}
-    for rivals in grouped(outcomes, condition_keys(data)):
-        ranks |= _ranks([outcome for outcome in rivals if outcome.runs])
+    for rivals in grouped((outcome for outcome in outcomes if outcome.runs), setting_keys(data)):
+        ranks |= {o.cell.index: rank for o, rank in contest_of(data, rivals).ranks.items()}
     frame = pd.DataFrame([_row(outcome, ranks.get(outcome.cell.index)) for outcome in outcomes])
     return frame.astype({"rank": "float64" if len(ranks) < len(outcomes) else "int64"})
 
 
 def _row(outcome: Outcome, rank: int | None) -> dict[str, Any]:
-    row = outcome.cell.values | {"runs": outcome.runs, "failed": outcome.failed}
+    row: dict[str, Any] = outcome.cell.values | {"runs": outcome.runs, "failed": outcome.failed}
     row |= {"measure": "error" if outcome.measure == "error" else "value"} | _spread(outcome)
     row |= {"target": outcome.target or NO_TARGET, "success_rate": outcome.success_rate}
     for cost, (low, high) in zip(SUMMARY_COSTS, outcome.intervals(SUMMARY_COSTS), strict=True):
         name = f"expected_{cost}"
         row |= {name: outcome.expected(cost), f"{name}_low": low, f"{name}_high": high}
-    return row | {
+    row |= {
         "success_performance": _success_performance(outcome),
         "rank": rank,
         "useful_share": outcome.useful_share,
         **{f"median_{cost}": outcome.quartiles(cost)[1] for cost in SUMMARY_COSTS},
     }
+    # Bytes go last, so that programs which read the other columns by position still find them.
+    last = [name for name in row if "_bytes" in name and name not in outcome.cell.values]
+    return {name: row[name] for name in sorted(row, key=last.__contains__)}
 
 
 def _spread(outcome: Outcome) -> dict[str, float]:
@@ -75,19 +73,3 @@ def _success_performance(outcome: Outcome) -> float:
     if math.isnan(rate := outcome.success_rate):
         return math.nan
     return float(outcome["rounds"][outcome.reached].mean() / rate) if rate else math.inf
-
-
-def _ranks(rivals: list[Outcome]) -> dict[int, int]:
-    """By success performance, then, among cells without a success, by median final error."""
-    measure = shared_measure(rivals)
-    standings = {}
-    for outcome in rivals:
-        if outcome.success_rate > 0:
-            standings[outcome.cell.index] = (0, _success_performance(outcome))
-        else:
-            median = outcome.sign(measure) * outcome.quartiles(measure)[1]
-            standings[outcome.cell.index] = (1, median)
-    first_place: dict[tuple[int, float], int] = {}
-    for place, standing in enumerate(sorted(standings.values()), start=1):
-        first_place.setdefault(standing, place)
-    return {index: first_place[standing] for index, standing in standings.items()}

@@ -128,10 +128,25 @@ def test_gains_that_differ_only_by_roundoff_are_tied():
     assert signed_rank(np.zeros(2), np.array([1e-300, -2e-300])).effect == pytest.approx(-1 / 3)
 
 
-@pytest.mark.parametrize(("count", "spread"), [(30, 4), (60, 10**9)])
-def test_many_or_tied_gains_get_scipys_normal_approximation(count, spread):
-    gains = np.random.default_rng(0).integers(-spread, 2 * spread, count).astype(float)
-    expected = stats.wilcoxon(gains, method="approx").pvalue
+@pytest.mark.parametrize(("wins", "losses"), [(11, 3), (20, 9), (7, 7), (115, 85)])
+def test_equal_margins_get_the_binomial_p_value(wins, losses):
+    gains = np.array([0.5] * wins + [-0.5] * losses)
+    expected = stats.binomtest(wins, wins + losses).pvalue
+    assert signed_rank(np.zeros(len(gains)), gains).p == pytest.approx(expected)
+
+
+def test_many_partly_tied_gains_get_the_p_value_of_all_their_signs():
+    gains = np.random.default_rng(0).choice([-3, -1, 1, 2, 3, 5.0], 17)
+    ranks = stats.rankdata(np.abs(gains))
+    signs = 1 - 2 * (np.arange(2**17)[:, None] >> np.arange(17) & 1)
+    expected = (np.abs(signs @ ranks) >= abs(np.sign(gains) @ ranks)).mean()
+    assert signed_rank(np.zeros(17), gains).p == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("count", "method"), [(60, "exact"), (400, "approx")])
+def test_untied_gains_get_scipys_p_value(count, method):
+    gains = np.random.default_rng(0).normal(0.15, 1, count)
+    expected = stats.wilcoxon(gains, method=method, correction=True).pvalue
     assert signed_rank(np.zeros(count), gains).p == pytest.approx(expected)
 
 

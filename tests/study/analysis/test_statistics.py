@@ -87,6 +87,24 @@ def test_cells_are_ranked_among_those_under_the_same_condition():
     assert list(table["rank"]) == [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4]
 
 
+def test_a_method_that_is_cheaper_in_every_way_ranks_first_although_it_takes_more_rounds():
+    light = run([1] * 50, time=1, messages=10, reached=True) | {"evaluations": 100}
+    heavy = run([1] * 5, time=9, messages=90, reached=True) | {"evaluations": 900}
+    table = summary(study({"heavy": [heavy], "light": [light]}, ["algorithm.name"], target=1))
+    assert (list(table["success_performance"]), list(table["rank"])) == ([4, 49], [2, 1])
+
+
+@pytest.mark.parametrize("key", ["problem.dim", "stop.rounds", "seed"])
+def test_a_key_that_nobody_chooses_is_not_ranked(key):
+    assert list(summary(study({2: [run(1.0)], 9: [run(5.0)]}, [key]))["rank"]) == [1, 1]
+
+
+def test_bytes_are_among_the_costs_and_come_after_the_other_columns():
+    row = summary(study({"ring": hits([2, None], messages=3)}, target=1e-3)).iloc[0]
+    assert (row["expected_bytes"], row["median_bytes"]) == (600, 300)
+    assert row.index[-5] == "median_evaluations"
+
+
 def test_level_cells_share_a_rank():
     table = summary(study({"a": [run(1.0)], "b": [run(2.0)], "c": [run(1.0)]}))
     assert list(table["rank"]) == [1, 3, 1]

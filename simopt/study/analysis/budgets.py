@@ -1,0 +1,111 @@
+"""One budget for cells that stopped at different points, and their errors at it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simopt.errors import InputError
+from simopt.inputs.units import SECOND, format_duration, parse_duration, parse_size
+from simopt.result import TRACE_COLUMNS
+from simopt.settings import parse_integer, parse_number, pick
+from simopt.study.analysis.outcomes import COSTS, Outcome
+from simopt.study.data import StudyData
+
+_STOP_KEYS = ("evaluations", "time", "messages", "bytes")
+_READERS = {
+    "time": lambda value: parse_duration(value) / SECOND,
+    "bytes": parse_size,
+    "rounds": parse_number,
+}
+
+
+@dataclass(frozen=True)
+class Budget:
+    """An amount of one cost. Time is in seconds."""
+
+    cost: str
+    amount: float
+
+    def __str__(self) -> str:
+        if self.cost == "time":
+            return f"{format_duration(self.amount * SECOND)} of simulated time"
+        return f"{self.amount:,.15g} {self.cost}"
+
+
+def read_budget(at: object) -> Budget:
+    """The budget that a user asks for, such as {"bytes": "1 MB"}."""
+    if not isinstance(at, Mapping) or len(at) != 1:
+        raise InputError(f'at: must be one cost and its amount, such as {{"time": "2 s"}}: {at!r}')
+    ((name, given),) = at.items()
+    cost = pick(name, COSTS, "at")
+    try:
+        amount = _READERS.get(cost, parse_integer)(given)
+    except InputError as refusal:
+        raise InputError(f"at.{cost}: {refusal}") from None
+    if amount <= 0:
+        raise InputError(f"at.{cost}: must be above 0, not {given}")
+    return Budget(cost, amount)
+
+
+def limit_of(outcome: Outcome, cost: str) -> float:
+    """The cell's stop rule on a cost; infinite if it has none."""
+    limit = outcome.cell.scenario["stop"].get(cost)
+    return np.inf if limit is None else limit / SECOND if cost == "time" else limit
+
+
+def shared_budget(rivals: Sequence[Outcome]) -> Budget:
+    """The budget that the user set, or else the most evaluations that every cell reached.
+
+    Of several, the one that ended most runs counts. One that ended none, while another rule cut
+    the runs short, is only a safeguard.
+    """
+    stops = Counter(reason for outcome in rivals for reason in outcome["stopped_by"])
+    all_reached = all(outcome.reached.all() for outcome in rivals)
+    for cost in sorted(_STOP_KEYS, key=lambda cost: -stops[cost]):
+        limit = min(limit_of(outcome, cost) for outcome in rivals)
+        if limit < np.inf and (stops[cost] or all_reached):
+            return Budget(cost, limit)
+    # The odd lucky run, which stops early at the target, must not shorten everybody's budget.
+    spent = [o["evaluations"][~o.reached if o.mostly_misses else ...].min() for o in rivals]
+    return Budget("evaluations", min(spent))
+
+
+def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | None) -> Outcome:
+    """The outcome with `metric` as it stood at the budget, or at the stop if that came first."""
+    is_over = np.zeros(outcome.runs, bool)
+    if budget is not None:
+        is_over = outcome[budget.cost] > budget.amount
+        if budget.amount >= limit_of(outcome, budget.cost):
+            # The step that spends the last of a budget usually spends a little more.
+            is_over &= outcome["stopped_by"] != budget.cost
+    values = outcome.columns.get(metric, np.empty(outcome.runs)).copy()
+    for run in np.flatnonzero(is_over | (metric not in outcome.columns)).tolist():
+        trace = trace_of(data, outcome, run)
+        if metric == "worst_error":
+            _require_worst_error(trace)
+        rows = len(trace[metric])
+        if budget is not None and is_over[run]:
+            rows = int(np.searchsorted(trace[budget.cost], budget.amount, side="right"))
+        values[run] = trace[metric][rows - 1] if rows else np.nan
+    if (target := outcome.target_of(metric)) is not None:
+        # How far a run's last step falls past the target is luck, so all such runs are level.
+        sign = outcome.sign(metric)
+        values = sign * np.maximum(sign * values, sign * target)
+    return replace(outcome, columns=outcome.columns | {metric: values})
+
+
+def trace_of(data: StudyData, outcome: Outcome, run: int) -> dict[str, np.ndarray]:
+    """The trace of the cell's `run`-th finished run, by column."""
+    samples = data.samples(outcome.cell, outcome["repeat"][run])
+    return dict(zip(TRACE_COLUMNS, samples.T, strict=True))
+
+
+def _require_worst_error(trace: dict[str, np.ndarray]) -> None:
+    is_blank = np.isnan(trace.get("worst_error", np.nan)).all()
+    if is_blank and not np.isnan(trace["mean_error"]).all():
+        raise InputError(
+            'metric: some runs were stored without "worst_error"; compare "mean_error", '
+            "or run the study again into a new folder"
+        )
