@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from html import escape
 from numbers import Integral
@@ -50,11 +51,30 @@ class Study:
 
         return summary(self._data)
 
-    def compare(self, metric: str | None = None) -> Comparison:
-        """Test whether the cells differ in `metric`, overall and pair by pair."""
+    def verdict(
+        self, metric: str | None = None, *, at: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """One row a condition: its winner in `metric` ("" if none), the contenders and caveats."""
+        from simopt.study.analysis.verdicts import verdict_table
+
+        return verdict_table(self._data, metric, at)
+
+    def compare(
+        self, metric: str | None = None, *, at: Mapping[str, Any] | None = None
+    ) -> Comparison:
+        """Test whether the cells differ in `metric`, overall and pair by pair.
+
+        Errors are compared at one budget, which `at` can choose, as in `{"bytes": "1 MB"}`.
+        """
         from simopt.study.analysis.comparisons import compare
 
-        return compare(self._data, metric)
+        return compare(self._data, metric, at)
+
+    def select(self, where: Mapping[str, Any]) -> Study:
+        """The cells that have these values: one, or a list, for each swept key given."""
+        from simopt.study.plan.selection import select
+
+        return Study(select(self._data, where))
 
     def plot(
         self,
@@ -88,12 +108,21 @@ class Study:
         target = self._folder("path") / "report.html" if path is None else Path(path).expanduser()
         return write_report(self._data, target)
 
-    def export(self, format: str, folder: str | PathLike[str] | None = None) -> list[Path]:
-        """Write "csv", "parquet", "latex" or "iohprofiler" files, by default beside the study."""
+    def export(
+        self,
+        format: str,
+        folder: str | PathLike[str] | None = None,
+        *,
+        baseline: str | float | None = None,
+    ) -> list[Path]:
+        """Write "csv", "parquet", "latex" or "iohprofiler" files, by default beside the study.
+
+        LaTeX tables mark each cell as better, level or worse than the choice named by `baseline`.
+        """
         from simopt.report import export
 
         target = self._folder("folder") if folder is None else Path(folder).expanduser()
-        return export(self._data, format, target)
+        return export(self._data, format, target, baseline)
 
     def __repr__(self) -> str:
         swept = f" over {', '.join(self._data.keys)}" if self._data.keys else ""

@@ -11,10 +11,13 @@ from simopt.errors import InputError, unknown
 from simopt.inputs import units
 from simopt.settings import canonical_key, parse_integer, parse_number, pick
 
+CASE = "case"
+
 _RANGE_KEYS = ("from", "to", "count", "scale")
 _NOT_SWEPT = ("name", "repeats", "sweep")
 # A table has one of these, so setting any of them undoes the others.
 _SELECTORS = ("name", "file", "function", "graph")
+_CASES_WANTED = 'must be a list of tables, such as [{ label = "A", topology = { name = "ring" } }]'
 _DURATIONS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0}
 _RATES = {"Gbit/s": 1e9, "Mbit/s": 1e6, "kbit/s": 1e3, "bit/s": 1.0}
 _QUANTITIES: tuple[tuple[Callable[[object], float], dict[str, float]], ...] = (
@@ -23,6 +26,14 @@ _QUANTITIES: tuple[tuple[Callable[[object], float], dict[str, float]], ...] = (
     (units.parse_rate, _RATES),
     (units.parse_size, {"MB": 1e6, "kB": 1e3, "B": 1.0}),
 )
+
+
+@dataclass(frozen=True)
+class Case:
+    """A value of the `case` axis: changes by dotted key, and a label unless it is empty."""
+
+    label: str
+    changes: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -48,7 +59,9 @@ def flatten(table: object) -> dict[str, Any]:
     for key, values in _leaves(table, ""):
         if any(_path(key) == _path(other) for other in flat):
             raise InputError(f"sweep.{key}: given twice")
-        flat[key] = values
+        if _path(key)[0] == CASE and len(_path(key)) > 1:
+            raise InputError(f"sweep.{CASE}: {_CASES_WANTED}")
+        flat[CASE if _path(key) == [CASE] else key] = values
     return flat
 
 
@@ -59,7 +72,9 @@ def without(axes: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]
         targets = _targets(key, values)
         for axis in list(kept):
             swept, path = _target(axis), _target(key)
-            if swept == path or any(swept[: len(target)] == target for target in targets):
+            if axis == CASE != key:
+                _refuse_clash(_cases(kept[axis]), key, values)
+            elif swept == path or any(swept[: len(target)] == target for target in targets):
                 del kept[axis]
             elif path in _targets(axis, kept[axis]):
                 if path[-1] != "name":
@@ -70,7 +85,10 @@ def without(axes: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]
 
 def read_axes(table: Mapping[str, Any], repeats: int) -> list[Axis]:
     """Check a flat [sweep] table. Too many runs are refused before any range is spelled out."""
-    given = {key: _checked(key, values) for key, values in table.items()}
+    given: dict[str, Any] = {key: _checked(key, values) for key, values in table.items()}
+    for key in given:
+        if key != CASE:
+            _refuse_clash(given.get(CASE, []), key, table[key])
     sizes = [spec.count if isinstance(spec, _Range) else len(spec) for spec in given.values()]
     runs = min(repeats * math.prod(sizes), 10**30)
     limits.refuse_past(limits.RUNS, runs, "sweep" if given else "repeats", "runs")
@@ -104,9 +122,43 @@ def _target(key: str) -> list[str]:
 
 def _targets(key: str, values: object) -> list[list[str]]:
     """What an axis sets. Tables are merged, so they set only the keys that they hold."""
+    if key == CASE:
+        return [_target(name) for case in _cases(values) for name in case.changes]
     listed = values if isinstance(values, list | tuple) else ()
     inner = {f"{key}.{name}" for table in listed if isinstance(table, Mapping) for name in table}
     return [_target(name) for name in inner or [key]]
+
+
+def _refuse_clash(cases: list[Case], key: str, values: object) -> None:
+    """Undoing a key of a case would make its label untrue."""
+    targets = _targets(key, values)
+    for name in (name for case in cases for name in case.changes):
+        if any(_target(name)[: len(target)] == target for target in targets):
+            raise InputError(f"{key}: sweep.{CASE} sets {name} too; set it in one place")
+
+
+def _cases(values: object) -> list[Case]:
+    if not (isinstance(values, list | tuple) and values):
+        raise InputError(f"sweep.{CASE}: {_CASES_WANTED}")
+    return [_case(table, f"sweep.{CASE}[{place}]") for place, table in enumerate(values)]
+
+
+def _case(table: object, where: str) -> Case:
+    if not isinstance(table, Mapping):
+        raise InputError(f"sweep.{CASE}: {_CASES_WANTED}, not of {table!r:.40}")
+    label, changes = "", dict[str, Any]()
+    for key, value in table.items():
+        if _path(key := str(key)) == ["label"]:
+            if not isinstance(value, str | int | float) or not (label := str(value).strip()):
+                raise InputError(f"{where}.label: must be some text, not {value!r:.40}")
+        elif _path(key)[0] in _NOT_SWEPT:
+            hint = "; a case is named by its label" * (_path(key) == ["name"])
+            raise InputError(f"{where}.{key}: belongs to the whole study{hint}")
+        elif isinstance(value, Mapping) and "." not in key:
+            changes |= {f"{key}.{inner}": item for inner, item in value.items()}
+        else:
+            changes[key] = value
+    return Case(label, changes)
 
 
 def _leaves(table: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -126,6 +178,8 @@ def _is_range(table: Mapping[Any, Any]) -> bool:
 
 
 def _checked(key: str, values: Any) -> "list[Any] | _Range":
+    if key == CASE:
+        return _cases(values)
     try:
         if _path(key)[0] in _NOT_SWEPT:
             raise InputError("cannot be swept; it belongs to the whole study")

@@ -2,23 +2,20 @@
 
 import hashlib
 import json
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from os import PathLike, fspath
 from typing import Any
 
 from simopt.errors import InputError
 from simopt.scenario import Scenario, axes_of, functions_of, resolved, source_of
 from simopt.settings import NotWhole
-from simopt.study.data import Cell, Shown
-from simopt.study.plan.axes import Axis, at_least, flatten, read_axes, without
+from simopt.study.data import Cell
+from simopt.study.plan.axes import CASE, Axis, at_least, flatten, read_axes, without
+from simopt.study.plan.labels import cell_label, shown_values
 from simopt.study.user_code.behaviour import Behaviours
 from simopt.study.user_code.shipping import Cargo
-
-_LONGEST_LABEL = 60
 
 
 @dataclass(frozen=True)
@@ -70,13 +67,16 @@ def plan_grid(
 
 
 def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]:
-    choices = [list(zip(axis.values, _shown_values(axis), strict=True)) for axis in axes]
+    choices = [list(zip(axis.values, shown_values(axis), strict=True)) for axis in axes]
     jobs = []
     for index, choice in enumerate(product(*choices)):
         given = {axis.key: value for axis, (value, _) in zip(axes, choice, strict=True)}
         shown = {axis.key: text for axis, (_, text) in zip(axes, choice, strict=True)}
+        changes = dict(given)
+        if CASE in changes:
+            changes |= changes.pop(CASE).changes
         # Whole tables go first, so that a swept key inside one has the last word.
-        changes = dict(sorted(given.items(), key=lambda item: item[0].count(".")))
+        changes = dict(sorted(changes.items(), key=lambda item: item[0].count(".")))
         try:
             scenario = base.replace({**changes, "sweep": {}}) if axes or axes_of(base) else base
         except InputError as refusal:
@@ -86,57 +86,6 @@ def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]
                     return _jobs(base, whole, behaviours)
             where = ", ".join(f"{key} = {value}" for key, value in shown.items())
             raise InputError(f"{refusal} (in the sweep, at {where})") from None
-        cell = Cell(index, shown, _label(given, shown) or base.name, resolved(scenario))
+        cell = Cell(index, shown, cell_label(given, shown) or base.name, resolved(scenario))
         jobs.append(Job(cell, scenario, behaviours.of(functions_of(scenario))))
     return jobs
-
-
-def _shown_values(axis: Axis) -> list[Shown]:
-    """One distinct entry a value; different values that read alike are numbered."""
-    shown = [v if isinstance(v, str | int | float) else _short(_text(v)) for v in axis.values]
-    totals, seen = Counter(shown), Counter[Shown]()
-    for position, text in enumerate(shown):
-        if totals[text] > 1:
-            if isinstance(axis.values[position], str | int | float):
-                raise InputError(f"sweep.{axis.key}: {text} is listed twice")
-            seen[text] += 1
-            shown[position] = f"{text} #{seen[text]}"
-    return shown
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, Mapping):
-        heads = ("name", "function", "file", "graph", "distribution", "kind")
-        words = [_text(value[key]) for key in heads if key in value]
-        words += [f"{key}={_text(item)}" for key, item in value.items() if key not in heads]
-        return " ".join(words) or "base"
-    if isinstance(value, list | tuple):
-        inner = ", ".join(_text(item) for item in value[:_LONGEST_LABEL])
-        return (inner if isinstance(value[0], Mapping) else f"[{inner}]") if value else "none"
-    if isinstance(value, bool) or value is None:
-        return str(value).lower()
-    if isinstance(value, PathLike):
-        return fspath(value)
-    if callable(value):
-        function = getattr(value, "func", value)
-        return getattr(function, "__name__", type(function).__name__)
-    text = " ".join(str(value).split())
-    return type(value).__name__ if " at 0x" in text else text
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
-
-
-def _label(given: dict[str, Any], shown: dict[str, Shown]) -> str:
-    """Such as "ring, latency=20 ms": a name speaks for itself, other values get their key."""
-    leaves = Counter(key.rpartition(".")[2] for key in shown)
-    words = []
-    for key, value in shown.items():
-        leaf = key.rpartition(".")[2]
-        is_table = isinstance(given[key], Mapping) and "." not in key
-        if is_table or leaf in ("name", "function", "file"):
-            words.append(str(value))
-        else:
-            words.append(f"{leaf if leaves[leaf] == 1 else key}={_text(value)}")
-    return ", ".join(words)

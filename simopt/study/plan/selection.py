@@ -1,0 +1,104 @@
+"""Some of a study's cells, as a study of their own."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simopt.errors import InputError, unknown
+from simopt.inputs import units
+from simopt.settings import canonical_key, canonical_name, parse_number
+from simopt.study.analysis.outcomes import key_name
+from simopt.study.data import RunSource, Shown, StudyData
+from simopt.study.plan.labels import shown_value
+
+_READERS = (parse_number, units.parse_duration, units.parse_rate, units.parse_size)
+_LONGEST_FOLDER_NAME = 60
+
+
+def select(data: StudyData, where: object, argument: str = "select") -> StudyData:
+    """The cells that have one of the given values of each key.
+
+    Their folder lies inside the study's, so that their tables never replace those of the whole.
+    """
+    if not isinstance(where, Mapping):
+        raise InputError(f'{argument}: must be keys and values, such as {{"case": ["A", "B"]}}')
+    cells, words = data.cells, []
+    for name, given in where.items():
+        key = _swept_key(data, name, argument)
+        present = list(dict.fromkeys(cell.values[key] for cell in data.cells))
+        wanted = _wanted(given, present, f"{argument} {key}")
+        cells = [cell for cell in cells if cell.values[key] in wanted]
+        words += [key_name(key), *map(str, wanted)]
+    if not cells:
+        raise InputError(f"{argument}: no cell has all of these values")
+    return replace(
+        data,
+        cells=[replace(cell, index=index) for index, cell in enumerate(cells)],
+        source=_Renumbered(data.source, [cell.index for cell in cells]),
+        folder=data.folder and _folder(data.folder, words),
+    )
+
+
+def _swept_key(data: StudyData, name: object, argument: str) -> str:
+    """The swept key that `name` spells, in full or as the tables and legends call it."""
+    for spelling in (str, key_name):
+        keys = [key for key in data.keys if canonical_key(spelling(key)) == canonical_key(name)]
+        if len(keys) == 1:
+            return keys[0]
+    cause = unknown(name, data.keys) if data.keys else f'"{name}" is not swept, nor is any key'
+    raise InputError(f"{argument}: {cause}")
+
+
+def _wanted(given: Any, present: list[Shown], where: str) -> list[Shown]:
+    if hasattr(given, "tolist"):
+        given = given.tolist()
+    is_one = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
+    # A swept value may itself be a list, as bounds are.
+    values = [given] if is_one or shown_value(given) in present else list(given)
+    if not values:
+        raise InputError(f"{where}: has no values")
+    wanted: list[Shown] = []
+    for value in map(shown_value, values):
+        matches = [one for one in present if one == value]
+        matches = matches or [one for one in present if _meanings(one) & _meanings(value)]
+        if not matches:
+            cause = f'no cell has "{value}"; choose from {", ".join(map(str, present[:20]))}'
+            raise InputError(f"{where}: {cause}{', ...' * (len(present) > 20)}")
+        wanted += matches
+    return wanted
+
+
+def _meanings(value: Shown) -> set[object]:
+    """What a value can stand for, so that "1ms" finds "1000 us", and "Ring" finds "ring"."""
+    meanings: set[object] = set()
+    for read in _READERS:
+        with suppress(InputError):
+            meanings.add((read, read(value)))
+    return meanings or {canonical_name(value)}
+
+
+def _folder(parent: Path, words: list[str]) -> Path:
+    if not words:
+        return parent
+    text = "-".join(["where", *words]).replace(" ", "-")
+    name = re.sub(r"[^\w.-]+", "-", text)[:_LONGEST_FOLDER_NAME].strip(".-")
+    # Two selections must not share a folder merely because their names were tidied alike.
+    mark = f"-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}" * (name != text)
+    return parent / f"{name}{mark}"
+
+
+class _Renumbered:
+    """A `RunSource` of some cells of another. Each of its methods takes a cell's index first."""
+
+    def __init__(self, source: RunSource, indexes: list[int]) -> None:
+        self._source, self._indexes = source, indexes
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        method = getattr(self._source, name)
+        return lambda cell, *rest, **named: method(self._indexes[cell], *rest, **named)
