@@ -1,4 +1,4 @@
-"""What a finished sweep shows at once: its overview and its failures."""
+"""What a finished sweep shows at once: its overview, its verdict and its failures."""
 
 import math
 from collections import Counter
@@ -9,6 +9,7 @@ from simopt.inputs.units import SECOND, format_duration
 from simopt.study.data import Cell, StudyData
 
 _MOST_FAILURES = 3
+_TARGETS = ("error", "mean_error", "worst_error", "value")
 
 
 def overview(data: StudyData, most: int | None = None) -> list[list[str]]:
@@ -18,11 +19,29 @@ def overview(data: StudyData, most: int | None = None) -> list[list[str]]:
     names = [name for name in lines[0] if any(line[name] for line in lines)]
     if "error" in names and all(line["error"] or not line["best"] for line in lines):
         names.remove("best")
+    if "bytes" in names and not any(cell.scenario["stop"].get("bytes") for cell in data.cells):
+        names.remove("bytes")
     header = [*data.keys, *names]
     return [header] + [
         [*map(str, cell.values.values()), *(line[name] or "-" for name in names)]
         for cell, line in zip(data.cells, lines, strict=False)
     ]
+
+
+def verdict_lines(data: StudyData) -> list[str]:
+    """Who wins, if there is a choice, and the caveats. Many conditions are summed up."""
+    from simopt.report.text.findings import MOST_CONDITIONS_NAMED, findings_of
+
+    findings = findings_of(data)
+    found, lines = findings.by_condition, findings.headlines if findings.verdicts else []
+    if findings.verdicts and 1 < len(found) <= MOST_CONDITIONS_NAMED:
+        lines = [
+            line
+            for one in found
+            if one.sentences
+            for line in (f"With {one.condition}:", *(f"  {text}" for text in one.sentences))
+        ]
+    return [*lines, *findings.caveats(found)]
 
 
 def failures_in(data: StudyData) -> list[str]:
@@ -43,7 +62,7 @@ def failures_in(data: StudyData) -> list[str]:
 
 def _overview_of(data: StudyData, cell: Cell) -> dict[str, str]:
     figures: dict[str, list[Any]] = {
-        name: [] for name in ("error", "best", "time", "messages", "evaluations")
+        name: [] for name in ("error", "best", "time", "messages", "evaluations", "bytes")
     }
     stops: Counter[str] = Counter()
     reached = 0
@@ -54,7 +73,7 @@ def _overview_of(data: StudyData, cell: Cell) -> dict[str, str]:
             if row[name] is not None and not math.isnan(row[name]):
                 values.append(row[name])
     stop = cell.scenario["stop"]
-    has_target = stop.get("error") is not None or stop.get("value") is not None
+    has_target = any(stop.get(key) is not None for key in _TARGETS)
     return {
         "runs": f"{stops.total():,}",
         "failed": f"{stops['failed']:,}" if stops["failed"] else "",

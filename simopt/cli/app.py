@@ -30,6 +30,10 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `si
 Settings = Annotated[
     list[str] | None, _option("--set", "KEY=VALUE", "Change one key. May be repeated.")
 ]
+Where = Annotated[
+    list[str] | None,
+    _option("--where", "KEY=VALUE", "Only the cells with this value, or A,B,C. May be repeated."),
+]
 
 
 @contextmanager
@@ -114,21 +118,22 @@ def plot(
     out: Annotated[
         Path | None, _option("--out", "FILE", "A .png, .svg or .pdf file. Default: a PNG in DIR.")
     ] = None,
+    where: Where = None,
 ) -> None:
     """Draw one figure from a stored study."""
     with _exit_statuses():
         from simopt.cli.stored import draw
 
-        print(draw(folder, kind, x, y, out))
+        print(draw(folder, kind, x, y, out, where or []))
 
 
 @app.command()
-def report(folder: Folder) -> None:
-    """Write the findings as one file, DIR/report.html."""
+def report(folder: Folder, where: Where = None) -> None:
+    """Give the verdict, and write it with the figures as one file, DIR/report.html."""
     with _exit_statuses():
         from simopt.cli.stored import write_html
 
-        print(write_html(folder))
+        print(write_html(folder, where or []))
 
 
 @app.command()
@@ -137,12 +142,17 @@ def export(
     format: Annotated[
         str, _option("--format", "FORMAT", "csv (the default), parquet, latex or iohprofiler.")
     ] = "csv",
+    baseline: Annotated[
+        str | None,
+        _option("--baseline", "CHOICE", "In LaTeX, mark each cell as better or worse than this."),
+    ] = None,
+    where: Where = None,
 ) -> None:
     """Write a study's tables for other tools."""
     with _exit_statuses():
         from simopt.cli.stored import write_tables
 
-        print(*write_tables(folder, format), sep="\n")
+        print(*write_tables(folder, format, baseline, where or []), sep="\n")
 
 
 @app.command()

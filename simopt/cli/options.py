@@ -1,8 +1,8 @@
-"""The values of --set and --sweep."""
+"""The values of --set, --sweep and --where."""
 
 import datetime
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 from simopt.errors import InputError
@@ -17,18 +17,28 @@ def parse_settings(pairs: Iterable[str]) -> dict[str, Any]:
     }
 
 
-def parse_axes(pairs: Iterable[str]) -> dict[str, Any]:
+def parse_axes(pairs: Iterable[str], flag: str = "--sweep") -> dict[str, Any]:
     """KEY=A,B,C pairs. A TOML list or range may stand in place of A,B,C."""
     axes: dict[str, Any] = {}
     for pair in pairs:
-        key, text = _split(pair, "--sweep", "network.latency=1ms,20ms")
+        key, text = _split(pair, flag, "network.latency=1ms,20ms")
         if key in axes:
-            raise InputError(f"--sweep {key}: given twice; list all its values once, as A,B,C")
-        values = [_value(item, f"--sweep {key}") for item in _items(text)]
+            raise InputError(f"{flag} {key}: given twice; list all its values once, as A,B,C")
+        values = [_value(item, f"{flag} {key}") for item in _items(text)]
         only = values[0] if len(values) == 1 else None
         is_whole_axis = isinstance(only, list) or (isinstance(only, dict) and "from" in only)
         axes[key] = only if is_whole_axis else values
     return axes
+
+
+def parse_where(pairs: Iterable[str], swept: Container[str]) -> dict[str, Any]:
+    """As `parse_axes`, but a text among the `swept` values is that one value, commas and all."""
+    where: dict[str, Any] = {}
+    for pair in pairs:
+        key, text = _split(pair, "--where", "network.latency=1ms,20ms")
+        values = [text] if text in swept else parse_axes([pair], "--where")[key]
+        where[key] = [*where.get(key, []), *(values if isinstance(values, list) else [values])]
+    return where
 
 
 def _split(pair: str, flag: str, example: str) -> tuple[str, str]:

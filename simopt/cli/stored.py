@@ -1,17 +1,23 @@
 """`simopt plot`, `report` and `export`: the commands that work from a stored study."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from simopt import report
+from simopt.api.output import verdict_lines
+from simopt.cli.options import parse_where
 from simopt.cli.terminal import say
 from simopt.settings import pick
 from simopt.study.data import StudyData
+from simopt.study.plan.selection import select
 from simopt.study.store.reader import read_folder
 
 
-def draw(place: Path, kind: str, x: str | None, y: str | None, out: Path | None) -> Path:
-    data, folder = _open(place)
+def draw(
+    place: Path, kind: str, x: str | None, y: str | None, out: Path | None, where: list[str]
+) -> Path:
+    data, folder = _open(place, where)
     if out is None or out.is_dir():
         across = x or ("messages" if kind == "convergence" else None)
         words = [kind, y, across and f"vs-{across}"]
@@ -20,19 +26,23 @@ def draw(place: Path, kind: str, x: str | None, y: str | None, out: Path | None)
     return report.save_plot(data, out, kind, x, y)
 
 
-def write_html(place: Path) -> Path:
-    data, folder = _open(place)
+def write_html(place: Path, where: list[str]) -> Path:
+    data, folder = _open(place, where)
+    for line in verdict_lines(data):
+        say(line)
     return report.write_report(data, folder / "report.html")
 
 
-def write_tables(place: Path, format: str) -> list[Path]:
+def write_tables(place: Path, format: str, baseline: str | None, where: list[str]) -> list[Path]:
     format = pick(format, report.FORMATS, "--format")
-    data, folder = _open(place)
-    return report.export(data, format, folder)
+    data, folder = _open(place, where)
+    return report.export(data, format, folder, baseline)
 
 
-def _open(place: Path) -> tuple[StudyData, Path]:
-    data = read_folder(place)
+def _open(place: Path, where: list[str]) -> tuple[StudyData, Path]:
+    data = replace(read_folder(place), folder=place.parent if place.is_file() else place)
+    swept = {str(value) for cell in data.cells for value in cell.values.values()}
+    data = select(data, parse_where(where, swept), "--where")
     for note in data.notes:
         say(f"Note: {note}")
-    return data, place.parent if place.is_file() else place
+    return data, data.folder or place

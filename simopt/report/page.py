@@ -16,6 +16,7 @@ from simopt.report.layout.lettering import number
 from simopt.report.layout.series import NotDrawable
 from simopt.report.plots.kinds import figure_of, render
 from simopt.report.text.findings import findings_of
+from simopt.report.text.setup import what_was_run
 from simopt.report.text.summaries import Printed, summary_tables
 from simopt.study.analysis.comparisons import compare
 from simopt.study.analysis.outcomes import key_name, outcomes_of
@@ -38,8 +39,10 @@ _FIGURES = (
 _METRIC_NAMES = {
     "time": "time to the target",
     "messages": "messages to the target",
-    "error": "final error",
-    "best": "final value",
+    "error": "the error at one budget",
+    "mean_error": "the mean error at one budget",
+    "worst_error": "the worst error at one budget",
+    "best": "the best value at one budget",
 }
 _COLUMN_NAMES = {
     "friedman": "Friedman χ²",
@@ -66,8 +69,10 @@ def write_report(data: StudyData, path: Path | str) -> Path:
     import jinja2
 
     outcomes = outcomes_of(data)
-    has_hits = any(outcome.success_rate > 0 for outcome in outcomes)
-    comparisons = [compare(data, m) for m in (("time", "messages") if has_hits else ("error",))]
+    findings = findings_of(data)
+    metrics = dict.fromkeys(verdict.contest.metric for verdict in findings.verdicts)
+    comparisons = [compare(data, metric) for metric in metrics]
+    said = {*findings.warnings, *(line for one in findings.by_condition for line in one.caveats)}
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -75,8 +80,8 @@ def write_report(data: StudyData, path: Path | str) -> Path:
     page = environment.from_string(template).render(
         data=data,
         runs=sum(outcome.runs for outcome in outcomes),
-        targets=sorted({outcome.target for outcome in outcomes if outcome.target}),
-        findings=findings_of(data),
+        setup=what_was_run(data),
+        findings=findings,
         pictures=_pictures(data),
         summaries=summary_tables(data),
         tests={
@@ -88,7 +93,7 @@ def write_report(data: StudyData, path: Path | str) -> Path:
             for c in comparisons
             if len(c.tests)
         },
-        test_notes=list(dict.fromkeys(note for c in comparisons for note in c.notes)),
+        test_notes=list(dict.fromkeys(n for c in comparisons for n in c.notes if n not in said)),
         failures=Counter(row["failure"] for row in data.records() if row["failure"] is not None),
         scenario=json.dumps(data.cells[0].scenario, indent=2, ensure_ascii=False),
     )

@@ -107,6 +107,28 @@ def test_plot_report_and_export_print_the_files_they_wrote(cli):
         assert Path(out.splitlines()[0]).stat().st_size > 0
 
 
+def test_report_gives_the_verdict_on_stderr_and_only_its_path_on_stdout(cli):
+    cli(*RUN, "--out", "o", "--sweep", "topology.name=ring,star")
+    _, out, err = cli("report", "o")
+    assert out.strip() == str(Path("o/report.html"))
+    assert "Lowest error after 32 evaluations: no clear winner" in err
+
+
+def test_where_picks_cells_and_leaves_the_files_of_the_whole_study_alone(cli):
+    cases = 'case={label="A, near", network={latency=0}},{label="B", network={latency="1 s"}}'
+    cli(*RUN, "--out", "o", "--sweep", cases, "--sweep", "seed=1,2,3")
+    whole = Path("o/runs.csv").read_bytes()
+    _, out, _ = cli("export", "o", "--where", "case=A, near", "--where", "seed=1,3")
+    with Path(out.splitlines()[0]).open(newline="") as file:
+        cells = {(row["case"], row["seed"]) for row in csv.DictReader(file)}
+    assert cells == {("A, near", "1"), ("A, near", "3")}
+    assert Path("o/runs.csv").read_bytes() == whole
+    assert Path(cli("plot", "o", "--where", "seed=2")[1].strip()).parent == Path("o/where-seed-2")
+    assert 'no cell has "4"' in cli("report", "o", "--where", "seed=4")[2]
+    table = cli("export", "o", "--format", "latex", "--baseline", "B")[1].strip()
+    assert "against B" in Path(table).read_text(encoding="utf-8")
+
+
 def test_list_shows_names_and_defaults(cli):
     out = cli("list")[1]
     assert all(word in out for word in ("multiswarm", "particles = ", "rastrigin", "hypercube"))

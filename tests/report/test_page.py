@@ -35,13 +35,14 @@ def report(tmp_path_factory):
     return write_report(wordy(), tmp_path_factory.mktemp("report") / "report.html")
 
 
-def test_the_report_is_one_file_that_opens_with_the_finding_and_keeps_names_as_text(report):
+def test_the_report_is_one_file_that_opens_with_what_was_run_and_keeps_names_as_text(report):
     page = Page(report.read_text(encoding="utf-8"))
     text = "".join(page.texts)
     assert all(link.startswith("data:") for link in page.links)
     assert "script" not in page.tags
     assert set(WORDS) <= set(page.texts)
-    order = ["Fastest: _first", "Too few repeats", "Figures", "Tables", "simopt run a.toml"]
+    order = ["10 runs of multiswarm", "Fastest: no clear winner", "Too few repeats", "Figures"]
+    order += ["Tables", "simopt run a.toml"]
     assert sorted(order, key=text.index) == order
 
 
@@ -65,7 +66,7 @@ def test_chromium_shows_every_figure_and_the_finding(report, tmp_path):
     assert title == wordy().name
     assert images.split(",") == ["true"] * 6
     assert fits == "true"
-    assert finding.startswith("Fastest: _first")
+    assert finding.startswith("Fastest: no clear winner among _first")
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def write_iohprofiler(data: StudyData, folder: Path) -> list[Path]:
         name = problem.get("name") or "objective"
         # Dimensions are told apart by the format itself; every other swept key makes a function.
         variant = [key for key in varied_keys(data) if key not in keys and key != "problem.dim"]
-        own_id = ids.setdefault(describe(cell, variant), _FIRST_OWN_ID + len(ids))
+        own_id = ids.setdefault(f"{name} {describe(cell, variant)}", _FIRST_OWN_ID + len(ids))
         bbob = re.fullmatch(r"bbob-(\d+)", name)
         function_id = int(bbob[1]) if bbob and variant in ([], ["problem.name"]) else own_id
         stem = f"IOHprofiler_f{function_id}_cell{cell.index}"

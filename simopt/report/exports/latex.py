@@ -31,12 +31,14 @@ _PLAIN_DIGITS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 def latex_table(table: Printed, study_name: str) -> str:
     """One `table` float, shrunk if it is wider than the text."""
     columns = "l" * table.named + "r" * (len(table.header) - table.named)
-    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [table.header, *table.rows])
+    header = _row(table.header, is_bold=False)
+    rows = [_row(row, place in table.bold) for place, row in enumerate(table.rows)]
+    caption = " ".join([f"{table.title}.", *table.notes])
     lead = "" if study_name == UNNAMED else f"{escape(study_name)}. "
     lines = [
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{lead}{escape(table.title)}.}}",
+        rf"\caption{{{lead}{escape(caption)}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{columns}}}",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
@@ -44,6 +46,13 @@ def latex_table(table: Printed, study_name: str) -> str:
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _row(texts: list[str], is_bold: bool) -> str:
+    cells = [escape(text) for text in texts]
+    if is_bold:
+        cells = [r"\textbf{" + r"\boldmath " * ("$" in cell) + cell + "}" for cell in cells]
+    return " & ".join(cells) + r" \\"
 
 
 def escape(text: str) -> str:

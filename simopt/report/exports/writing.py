@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simopt.errors import missing_extra
+from simopt.errors import InputError, missing_extra
 from simopt.report.exports.csvfile import write_csv, write_csv_parts, write_runs
 from simopt.report.exports.iohprofiler import write_iohprofiler
 from simopt.report.exports.latex import latex_table
 from simopt.report.files import replacing
+from simopt.report.text.standings import verdict_tables
 from simopt.report.text.summaries import summary_tables
 from simopt.result import trace_frame
 from simopt.settings import pick
@@ -28,12 +29,16 @@ FORMATS = ("csv", "parquet", "latex", "iohprofiler")
 _ROWS_AT_ONCE = 20_000
 
 
-def export(data: StudyData, format: str, folder: Path | str) -> list[Path]:
+def export(data: StudyData, format: str, folder: Path | str, baseline: object = None) -> list[Path]:
     """Write the study into `folder` in one of `FORMATS`, and return the files."""
     format, folder = pick(format, FORMATS, "format"), Path(folder)
+    if format == "latex":
+        return _latex(data, folder, baseline)
+    if baseline is not None:
+        raise InputError(f'baseline: is for the format "latex", not "{format}"')
     if format == "iohprofiler":
         return write_iohprofiler(data, folder / "iohprofiler")
-    return {"csv": _csv, "parquet": _parquet, "latex": _latex}[format](data, folder)
+    return {"csv": _csv, "parquet": _parquet}[format](data, folder)
 
 
 def _csv(data: StudyData, folder: Path) -> list[Path]:
@@ -80,8 +85,9 @@ def _column_type(data: StudyData, key: str) -> str:
     return "string"
 
 
-def _latex(data: StudyData, folder: Path) -> list[Path]:
-    tables = [latex_table(table, data.name) for table in summary_tables(data)]
+def _latex(data: StudyData, folder: Path, baseline: object) -> list[Path]:
+    printed = [*verdict_tables(data, baseline), *summary_tables(data)]
+    tables = [latex_table(table, data.name) for table in printed]
     with replacing(folder / "summary.tex") as draft:
         needs = "% Needs \\usepackage{booktabs,graphicx}."
         draft.write_text("\n".join([needs, *tables]), encoding="utf-8")

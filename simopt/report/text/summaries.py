@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from simopt.report.layout.lettering import number
-from simopt.study.analysis.outcomes import key_name, shown
+from simopt.study.analysis.outcomes import key_name, setting_keys, shown, varied_keys
 from simopt.study.analysis.statistics import NO_TARGET, summary
 from simopt.study.data import StudyData
 
-_COST_TITLES = {"time": "time (s)", "messages": "messages", "evaluations": "evaluations"}
+_COST_TITLES = {"time": "time (s)"} | {cost: cost for cost in ("messages", "evaluations", "bytes")}
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class Printed:
     header: list[str]
     rows: list[list[str]]
     named: int
+    bold: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def summary_tables(data: StudyData) -> list[Printed]:
@@ -35,11 +37,14 @@ def summary_tables(data: StudyData) -> list[Printed]:
         costs = f"Expected cost to reach {goal}, misses included, with 95% bootstrap intervals"
     tables = {
         costs: [_to_target(row) if has_target else _at_stop(row) for row in records],
-        f"Final {measures}": [_final(row) for row in records],
+        f"Final {measures}, wherever each run stopped": [_final(row) for row in records],
     }
     if all(math.isnan(row["useful_share"]) for row in records):
         for row in tables[costs]:
             del row["useful"]
+    if setting_keys(data) == varied_keys(data):
+        for row in tables[costs]:
+            del row["rank"]
     keys = [key_name(key) for key in data.keys]
     names = [[shown(cell, key) for key in data.keys] for cell in data.cells]
     return [

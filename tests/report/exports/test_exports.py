@@ -97,6 +97,46 @@ def test_the_latex_summary_has_a_row_a_cell_and_says_never(tmp_path):
     assert "c & 0/2 & never & never &" in text
 
 
+def latex_rows(data, folder, **options):
+    """The cells of the first table, which is the verdict's."""
+    text = export(data, "latex", folder, **options)[0].read_text(encoding="utf-8")
+    body = text.partition("\\midrule\n")[2].partition("\\bottomrule")[0]
+    return [line.removesuffix(r" \\").split(" & ") for line in body.splitlines()]
+
+
+def test_latex_bolds_the_winner_and_marks_each_cell_against_the_baseline(tmp_path):
+    base = np.arange(10.0, 22)
+    times = {"a_b": base / 2, "base": base, "twin": base + (-1) ** base, "slow": 2 * base}
+    data = study({name: hits(list(values)) for name, values in times.items()}, target=1e-3)
+    rows = latex_rows(data, tmp_path, baseline="Base")
+    assert [(row[0], row[2], row[-1]) for row in rows] == [
+        (r"\textbf{a\_b}", r"\textbf{7.75}", r"\textbf{better}"),
+        ("base", "15.5", "baseline"),
+        ("twin", "15.5", "level"),
+        ("slow", "31", "worse"),
+    ]
+
+
+def test_latex_bolds_no_leader_whose_lead_is_not_significant(tmp_path):
+    data = study({"a": hits([1, 2]), "b": hits([3, 4])}, target=1e-3)
+    assert [row[0] for row in latex_rows(data, tmp_path)] == ["a", "b"]
+
+
+def test_the_baseline_is_the_one_under_the_same_condition(tmp_path):
+    rows = latex_rows(grid(("complete", "ring")), tmp_path, baseline="complete")
+    assert [row[-1] for row in rows if row[0] == "ring"] == ["worse"] * 3
+
+
+@pytest.mark.parametrize(
+    ("format", "baseline", "cause"),
+    [("latex", "rnig", 'did you mean "ring"'), ("csv", "ring", 'is for the format "latex"')],
+)
+def test_a_baseline_that_cannot_apply_is_refused(tmp_path, format, baseline, cause):
+    with pytest.raises(InputError, match=f"^baseline: .*{cause}"):
+        export(grid(repeats=1), format, tmp_path, baseline)
+    assert not list(tmp_path.iterdir())
+
+
 def load_ioh(folder):
     manager = pytest.importorskip("iohinspector").DataManager()
     manager.add_folder(str(folder / "iohprofiler"))

@@ -1,61 +1,93 @@
+import subprocess
+import sys
+
+import simopt
+from simopt.api.output import verdict_lines
 from simopt.report.text.findings import findings_of
-from tests.study.handmade import awkward, hits, run, study
+from simopt.report.text.setup import what_was_run
+from tests.study.handmade import awkward, grid, hits, run, study
+from tests.study.small import small
 
 TIMES = list(range(1, 11))
 
 
-def test_a_clear_winner_is_named_with_its_significance():
+def test_a_winner_is_named_with_the_medians_that_were_tested():
     cells = {"quick": hits(TIMES, 90), "lean": hits([2 * time for time in TIMES], 10)}
-    findings = findings_of(study(cells, target=1e-3))
-    assert findings.headlines == [
-        "Fastest: quick, significantly ahead of all others.",
-        "Cheapest in messages: lean, significantly ahead of all others.",
+    assert findings_of(study(cells, target=1e-3)).headlines == [
+        "Fastest: quick, with a median of 5.5 s to the target, against 11 s for lean "
+        "(adjusted p = 0.002).",
+        "Cheapest in messages: lean, with a median of 10 messages to the target, against "
+        "90 messages for quick (adjusted p = 0.002).",
     ]
-    assert not findings.warnings
-    assert "adjusted p = 0.00195" in findings.by_condition[0].leads[0].details
 
 
-def test_a_lead_over_only_some_is_not_called_significant():
-    close = [time + 0.5 * (-1) ** time + 0.01 for time in TIMES]
+def test_a_lead_over_only_some_names_the_contenders_and_no_winner():
+    close = [time + 0.5 * (-1) ** time + 0.2 for time in TIMES]
     cells = {"a": hits(TIMES), "close": hits(close), "far": hits([9 * time for time in TIMES])}
-    findings = findings_of(study(cells, target=1e-3))
-    assert findings.headlines == [
-        "Fastest: a, but not significantly ahead of all others.",
-        "Cheapest in messages: a tie of all 3.",
-    ]
-    details = findings.by_condition[0].leads[0].details
-    assert "over far is significant" in details
-    assert "over close is not significant" in details
+    fastest, cheapest = findings_of(study(cells, target=1e-3)).headlines
+    assert fastest.startswith("Fastest: no clear winner between a and close; a has a median of 5.5")
+    assert cheapest.startswith("Cheapest in messages: no clear winner among a, close and far")
 
 
-def test_a_leader_by_the_mean_that_loses_most_repeats_is_shown_to():
-    cells = {"steady": hits([5] * 20), "risky": hits([1] * 19 + [900])}
-    lead = findings_of(study(cells, target=1e-3)).by_condition[0].leads[0]
-    assert (lead.leader, lead.is_significant) == ("steady", False)
-    assert "loses significantly to risky" in lead.details
-
-
-def test_each_condition_has_its_own_winner_and_few_repeats_are_said():
+def test_each_condition_has_its_own_winner():
     times = {("a", "1 ms"): 1, ("a", "1 s"): 9, ("b", "1 ms"): 2, ("b", "1 s"): 3}
-    cells = {values: hits([time] * 3) for values, time in times.items()}
-    findings = findings_of(study(cells, ("topology", "network.latency"), target=1e-3))
-    assert findings.headlines == [
-        "Fastest: a with latency 1 ms; b with latency 1 s. "
-        "The lead over all others is never significant.",
-        "Cheapest in messages: a tie, under every condition.",
+    cells = {values: hits([time] * 6) for values, time in times.items()}
+    data = study(cells, ("topology", "network.latency"), target=1e-3)
+    assert findings_of(data).headlines == [
+        "Fastest: a with latency 1 ms; b with latency 1 s.",
+        "Cheapest in messages: no clear winner, under each of the 2 conditions.",
     ]
-    assert "Run at least 6" in findings.warnings[0]
+    lines = verdict_lines(data)
+    assert lines[lines.index("With latency 1 s:") + 1].startswith("  Fastest: b, with")
 
 
-def test_nothing_is_fastest_without_a_target_or_without_a_hit():
-    headlines = findings_of(study({"a": [run(2.0)], "b": [run(1.0)]})).headlines
-    assert headlines[0].startswith("Lowest final error: b, but not significantly")
-    assert headlines[1].startswith("No target was set")
-    assert findings_of(awkward()["never"]).headlines[0] == "No run reached the target."
+def test_many_conditions_are_summed_up_in_a_few_lines():
+    cells = {
+        (name, dim): hits([time] * 6, messages=time)
+        for dim in range(9)
+        for name, time in (("a", 2), ("b", 1 if dim < 3 else 3))
+    }
+    lines = verdict_lines(study(cells, ("topology", "problem.dim"), target=1e-3))
+    assert lines[0] == "Fastest: a in 6; b in 3 of 9 conditions."
+    assert len(lines) < 5
+
+
+def test_a_caveat_that_all_conditions_share_is_said_once():
+    assert verdict_lines(grid()).count("Never reached the target: isolated.") == 1
+
+
+def test_without_a_target_the_sentence_states_the_budget():
+    findings = findings_of(study({"a": [run([4, 2.0])], "b": [run([3, 1.0, 0.1])]}))
+    assert findings.headlines[0].startswith("Lowest error after 40 evaluations: no clear winner")
+    assert "b has a median of 1, against 2 for a" in findings.headlines[0]
+    assert "No run reached the target." in findings_of(awkward()["never"]).warnings
 
 
 def test_one_cell_is_described_and_failures_are_warned_of():
     findings = findings_of(awkward()["failed"])
     assert findings.headlines[0].startswith("2 of 3 runs of b reached error ≤ 0.001")
-    assert findings.warnings[0] == "3 runs failed and are left out."
-    assert "unfinished" in findings.warnings[1]
+    assert "3 runs failed and are left out." in findings.warnings
+    assert "No run has finished for a and c." in findings.warnings
+
+
+def test_a_study_with_no_choice_and_no_caveat_adds_no_line():
+    assert verdict_lines(awkward()["one run"]) == []
+
+
+def test_the_last_lines_need_neither_scipy_nor_pandas(tmp_path):
+    simopt.sweep(small(), {"topology.name": ["ring", "star"]}, repeats=2, workers=1, out=tmp_path)
+    script = (
+        "import sys, simopt; from simopt.api.output import verdict_lines\n"
+        "assert verdict_lines(simopt.open_study(sys.argv[1])._data)\n"
+        "assert not {'scipy', 'pandas'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+
+
+def test_what_was_run_is_one_sentence():
+    axes = {"topology.name": ["ring", "star"], "network.latency": ["0 ms", "1 ms"]}
+    made = simopt.sweep(small(stop={"error": 0.5, "time": "2 ms"}), axes, repeats=2, workers=1)
+    assert what_was_run(made._data) == (
+        "8 runs of multiswarm on sphere in 2 dimensions, over ring and star with 4 nodes, "
+        "with latency 0 ms and 1 ms, until error ≤ 0.5 or 2 ms."
+    )
