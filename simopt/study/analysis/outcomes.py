@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simopt.errors import InputError, unknown
+from simopt.settings import canonical_key
 from simopt.study.data import Cell, StudyData
 
 COSTS = ("messages", "time", "evaluations", "bytes", "rounds")
@@ -175,6 +177,20 @@ def key_name(key: str) -> str:
     if is_plain_alone and parts[1] not in ("file", "function", "graph"):
         return parts[1].replace("_", " ")
     return " ".join(parts).replace("_", " ")
+
+
+def swept_key(keys: Sequence[str], name: object, where: str) -> str:
+    """The one of `keys` that `name` spells, in full or as `key_name` does."""
+    wanted = canonical_key(name)
+    found = [key for key in keys if canonical_key(key) == wanted] or [
+        key for key in keys if canonical_key(key_name(key)) == wanted.removesuffix(".name")
+    ]
+    if not found:
+        reason = unknown(name, keys) if keys else "this study sweeps none"
+        raise InputError(f"{where}: must be a swept key: {reason}")
+    if found[1:]:
+        raise InputError(f'{where}: "{name}" could be {" or ".join(found)}; write it in full')
+    return found[0]
 
 
 def describe(cell: Cell, keys: Sequence[str]) -> str:

@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simopt.errors import InputError, unknown
+from simopt.errors import InputError
 from simopt.inputs import units
-from simopt.settings import canonical_key, canonical_name, parse_number
-from simopt.study.analysis.outcomes import key_name
+from simopt.settings import canonical_name, parse_number
+from simopt.study.analysis.outcomes import key_name, swept_key
 from simopt.study.data import RunSource, Shown, StudyData
 from simopt.study.plan.labels import shown_value
 
@@ -28,7 +28,7 @@ def select(data: StudyData, where: object, argument: str = "select") -> StudyDat
         raise InputError(f'{argument}: must be keys and values, such as {{"case": ["A", "B"]}}')
     cells, words = data.cells, []
     for name, given in where.items():
-        key = _swept_key(data, name, argument)
+        key = swept_key(data.keys, name, argument)
         present = list(dict.fromkeys(cell.values[key] for cell in data.cells))
         wanted = _wanted(given, present, f"{argument} {key}")
         cells = [cell for cell in cells if cell.values[key] in wanted]
@@ -41,16 +41,6 @@ def select(data: StudyData, where: object, argument: str = "select") -> StudyDat
         source=_Renumbered(data.source, [cell.index for cell in cells]),
         folder=data.folder and _folder(data.folder, words),
     )
-
-
-def _swept_key(data: StudyData, name: object, argument: str) -> str:
-    """The swept key that `name` spells, in full or as the tables and legends call it."""
-    for spelling in (str, key_name):
-        keys = [key for key in data.keys if canonical_key(spelling(key)) == canonical_key(name)]
-        if len(keys) == 1:
-            return keys[0]
-    cause = unknown(name, data.keys) if data.keys else f'"{name}" is not swept, nor is any key'
-    raise InputError(f"{argument}: {cause}")
 
 
 def _wanted(given: Any, present: list[Shown], where: str) -> list[Shown]:
