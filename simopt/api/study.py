@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from html import escape
 from numbers import Integral
@@ -83,11 +83,28 @@ class Study:
         x: str | None = None,
         y: str | None = None,
         ax: Axes | None = None,
+        series: str | Sequence[str] | None = None,
+        panels: str | Sequence[str] | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        width: str | float | None = None,
     ) -> Any:
-        """Draw a figure and give its Axes: an array of them, if it has panels and no `ax`."""
+        """Draw a figure and give its Axes: an array of them, if it has panels and no `ax`.
+
+        `series` and `panels` are swept keys, a scale is "linear" or "log", and `width` is "column",
+        "page" or inches.
+        """
         from simopt.report import plot
 
-        return plot(self._data, kind, x=x, y=y, ax=ax)
+        looks = {
+            "series": series,
+            "panels": panels,
+            "xscale": xscale,
+            "yscale": yscale,
+            "width": width,
+        }
+        given: dict[str, Any] = {name: look for name, look in looks.items() if look is not None}
+        return plot(self._data, kind, x=x, y=y, ax=ax, **given)
 
     def trace(self, run: int) -> pd.DataFrame:
         """The progress of the run whose index in `runs` is `run`. Its last row is the stop."""

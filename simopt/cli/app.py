@@ -118,13 +118,30 @@ def plot(
     out: Annotated[
         Path | None, _option("--out", "FILE", "A .png, .svg or .pdf file. Default: a PNG in DIR.")
     ] = None,
+    series: Annotated[
+        str | None, _option("--series", "KEY", "A line for each value of this swept key.")
+    ] = None,
+    panels: Annotated[
+        str | None, _option("--panels", "KEY", "A panel for each value of this swept key.")
+    ] = None,
+    xscale: Annotated[str | None, _option("--xscale", "SCALE", "linear or log.")] = None,
+    yscale: Annotated[str | None, _option("--yscale", "SCALE", "linear or log.")] = None,
+    width: Annotated[str | None, _option("--width", "WIDTH", "column, page or inches.")] = None,
     where: Where = None,
 ) -> None:
     """Draw one figure from a stored study."""
     with _exit_statuses():
         from simopt.cli.stored import draw
 
-        print(draw(folder, kind, x, y, out, where or []))
+        looks = {
+            "series": series,
+            "panels": panels,
+            "xscale": xscale,
+            "yscale": yscale,
+            "width": width,
+        }
+        given = {name: look for name, look in looks.items() if look is not None}
+        print(draw(folder, kind, x, y, out, where or [], given))
 
 
 @app.command()

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from simopt import report
 from simopt.api.output import verdict_lines
@@ -15,7 +16,13 @@ from simopt.study.store.reader import read_folder
 
 
 def draw(
-    place: Path, kind: str, x: str | None, y: str | None, out: Path | None, where: list[str]
+    place: Path,
+    kind: str,
+    x: str | None,
+    y: str | None,
+    out: Path | None,
+    where: list[str],
+    looks: dict[str, Any],
 ) -> Path:
     data, folder = _open(place, where)
     if out is None or out.is_dir():
@@ -23,7 +30,7 @@ def draw(
         words = [kind, y, across and f"vs-{across}"]
         name = re.sub(r"[^a-z0-9]+", "-", "-".join(filter(None, words)).lower())
         out = (out or folder) / f"{name}.png"
-    return report.save_plot(data, out, kind, x, y)
+    return report.save_plot(data, out, kind, x, y, **looks)
 
 
 def write_html(place: Path, where: list[str]) -> Path:

@@ -107,6 +107,17 @@ def test_plot_report_and_export_print_the_files_they_wrote(cli):
         assert Path(out.splitlines()[0]).stat().st_size > 0
 
 
+def test_the_figure_options_that_are_given_reach_the_figure(cli, monkeypatch):
+    calls = []
+    for name in ("plot", "save_plot"):
+        monkeypatch.setattr(f"simopt.report.{name}", lambda *_, **named: calls.append(named))
+    looks = {"series": "a", "panels": "b", "xscale": "log", "yscale": "linear", "width": "3"}
+    cli(*RUN, "--out", "o")
+    cli("plot", "o", *(f"--{name}={look}" for name, look in looks.items()))
+    simopt.open_study("o").plot(**looks)
+    assert calls == [looks, looks | {"x": None, "y": None, "ax": None}]
+
+
 def test_report_gives_the_verdict_on_stderr_and_only_its_path_on_stdout(cli):
     cli(*RUN, "--out", "o", "--sweep", "topology.name=ring,star")
     _, out, err = cli("report", "o")
