@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from simopt.display import html_card
+from simopt.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,7 +27,9 @@ TRACE_COLUMNS = (
     "mean_value",
     "live_best",
     "live_error",
+    "worst_error",
 )
+_COSTS = 5
 _COUNTED = ("evaluations", "messages", "bytes")
 _COORDINATES_SHOWN = 6
 
@@ -41,6 +44,15 @@ class LinkLoad:
     messages: np.ndarray
     labels: tuple[str, ...] | None
     positions: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class NodeStates:
+    """`states[k, j]` is the value, error and any coordinates of node `ids[j]` at row `rows[k]`."""
+
+    rows: np.ndarray
+    ids: np.ndarray
+    states: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +89,12 @@ class Result:
     timeouts: int = 0
     _samples: np.ndarray = field(kw_only=True, repr=False)
     _load: LinkLoad | None = field(default=None, kw_only=True, repr=False)
+    _nodes: NodeStates | None = field(default=None, kw_only=True, repr=False)
+
+    @cached_property
+    def node_trace(self) -> pd.DataFrame:
+        """With `record.nodes`: the costs so far, `node`, and its `value`, `error` and point."""
+        return node_frame(self._samples, self._nodes)
 
     @cached_property
     def trace(self) -> pd.DataFrame:
@@ -124,6 +142,22 @@ def samples_of(result: Result) -> np.ndarray:
 def load_of(result: Result) -> LinkLoad | None:
     """Messages per link, kept for repeat 0 of a network small enough to draw."""
     return result._load
+
+
+def node_states_of(result: Result) -> NodeStates | None:
+    return result._nodes
+
+
+def node_frame(samples: np.ndarray, nodes: NodeStates | None) -> pd.DataFrame:
+    """A row for each recorded node at each recorded row of the trace `samples`."""
+    import numpy as np
+
+    if nodes is None:
+        raise InputError("node_trace: nodes were not recorded; set record.nodes = true")
+    costs = trace_frame(samples[np.repeat(nodes.rows, len(nodes.ids))]).iloc[:, :_COSTS]
+    columns = nodes.states.reshape(len(costs), -1).T
+    named = zip(("value", "error", "x0", "x1", "x2"), columns, strict=False)
+    return costs.assign(node=np.tile(nodes.ids, len(nodes.rows)), **dict(named))
 
 
 def trace_frame(samples: np.ndarray) -> pd.DataFrame:

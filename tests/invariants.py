@@ -2,12 +2,22 @@
 
 import numpy as np
 
-STOPS = {"error", "value", "evaluations", "messages", "stall", "rounds", "time", "idle", "deadlock"}
+TARGETS = {"error", "value", "mean_error", "worst_error"}
+STOPS = TARGETS | {
+    "evaluations",
+    "messages",
+    "bytes",
+    "stall",
+    "rounds",
+    "time",
+    "idle",
+    "deadlock",
+}
 
 
 def assert_invariants(result, maximize=False):
     assert result.stopped_by in STOPS
-    assert result.reached == (result.stopped_by in ("error", "value"))
+    assert result.reached == (result.stopped_by in TARGETS)
     assert bool(result.waiting) == (result.stopped_by == "deadlock")
     assert result.messages == result.delivered + result.lost + result.in_flight
     assert min(result.delivered, result.in_flight) >= 0

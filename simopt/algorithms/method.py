@@ -7,22 +7,32 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, Field
 
 from simopt.compiled import Entry, Floats, Floats2, copy, inlined
-from simopt.engine.interface import NEVER, SCHEDULES, Kernel, Node, Setup, Stop, payload, use
+from simopt.engine.interface import (
+    DEFAULT_ROUNDS,
+    NEVER,
+    SCHEDULES,
+    Kernel,
+    Node,
+    Setup,
+    Stop,
+    payload,
+    use,
+)
 from simopt.errors import InputError
 from simopt.inputs.units import parse_duration
 from simopt.problems import Problem
 from simopt.settings import Table, canonical_name, one_of, parse_integer
 from simopt.topologies import NetworkPlan, Topology
 
-ON_NEWS = 0
+ON_NEWS = BY_BUDGET = 0
 
 
 def _timeout(value: object) -> int:
     return NEVER if canonical_name(value) == "never" else parse_duration(value)
 
 
-def send_rule(word: str) -> BeforeValidator:
-    """For `Annotated[str | int, send_rule("improvement")]`: that word, or a period in steps."""
+def word_or_steps(word: str) -> BeforeValidator:
+    """For `Annotated[str | int, word_or_steps("improvement")]`: that word, or a count."""
 
     def parse(value: object) -> str | int:
         if canonical_name(value) == word:
@@ -48,6 +58,17 @@ def sends_now(node: Node, period: int, news: bool) -> bool:
     return node.starting or (news if period == ON_NEWS else node.round % period == 0)
 
 
+def steps_of(horizon: str | int | None, default: int | None) -> int:
+    """A checked horizon, as `progress` takes it."""
+    return BY_BUDGET if isinstance(horizon, str) else horizon or default or DEFAULT_ROUNDS
+
+
+@inlined
+def progress(node: Node, horizon: int) -> float:
+    """How far a parameter has come on its way from a first to a last value, from 0 to 1."""
+    return min(node.spent if horizon == BY_BUDGET else (node.round - 1) / horizon, 1.0)
+
+
 @inlined
 def adopt_best(node: Node, values: Floats, points: Floats2) -> bool:
     """Take the best point in the mail as this node's row, if it is better. Says if it did."""
@@ -62,6 +83,7 @@ def adopt_best(node: Node, values: Floats, points: Floats2) -> bool:
 
 
 Schedule = Annotated[str, one_of(*SCHEDULES)]
+Horizon = Annotated[str | int, word_or_steps("budget")] | None
 
 
 class Method(Table):
@@ -82,6 +104,10 @@ class Method(Table):
     def wire(self, topology: Topology) -> Topology:
         """The links that this method's messages take, if they are more than the topology's."""
         return topology
+
+    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
+        """The round until which a parameter moves, if one does and the user gave no horizon."""
+        return None
 
     def members(self, nodes: int) -> int:
         """How many starting points the whole population takes."""

@@ -31,6 +31,7 @@ class Node(Struct):
     from 0, `degree` the node's out-links, and `letters[k]`, for k below `mail`, has a `sender` and
     says whether it is `fresh`, that is, new in this step. `outbox` is for a message to all
     neighbours, and `outboxes[k]` for one to the k-th alone, counted in the order of their ids.
+    For a `budgeted` kernel, `spent` is the share of the budget that the node knows to be used.
     """
 
     objective: Objective
@@ -38,6 +39,7 @@ class Node(Struct):
     round: int = 0
     starting: bool = False
     degree: int = 0
+    spent: float = 0.0
     rng: Words = Struct.UNSET
     mail: int = 0
     letters: Letters = Struct.UNSET
@@ -67,6 +69,7 @@ class Kernel:
     remembers: bool = False
     size: int | None = None
     addressed: bool = False
+    budgeted: bool = False
 
 
 @inlined

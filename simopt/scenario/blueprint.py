@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,13 @@ from simopt.engine.generators.driver import GeneratorDriver
 from simopt.engine.generators.node import driver_of
 from simopt.engine.kernels.driver import KernelDriver
 from simopt.engine.model.fault_settings import Fault, LinkDown, parse_faults, refuse_frantic_churn
-from simopt.engine.model.settings import Compute, Engine, Network, Stop
+from simopt.engine.model.settings import Compute, Engine, Network, Record, Stop
 from simopt.engine.model.world import World
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import absent_link
 from simopt.engine.run.simulation import run_to_stop
 from simopt.errors import InputError, unknown
+from simopt.inputs.units import SECOND
 from simopt.problems import Problem, prepare_problem
 from simopt.problems.user import UserProblem
 from simopt.result import Result
@@ -39,6 +40,7 @@ class Blueprint:
     compute: Compute
     faults: tuple[Fault, ...]
     stop: Stop
+    record: Record
     per_node: bool
 
     @property
@@ -70,9 +72,9 @@ class Blueprint:
             "network": self.network.model_dump(mode="json", exclude_none=True),
             "compute": self.compute.model_dump(mode="json"),
             "faults": [fault.model_dump(mode="json") for fault in self.faults],
-            "stop": self.stop.model_dump() | {"rounds": self.stop.round_limit},
+            "stop": self.stop.describe(),
             "engine": {"processes": "per-node" if self.per_node else "auto"},
-        }
+        } | ({"record": {"nodes": True}} if self.record.nodes else {})
 
     def compile(self, on_compile: Callable[[], None] | None) -> None:
         if isinstance(self.method, UserMethod):
@@ -99,9 +101,23 @@ class Blueprint:
             faults=self.faults,
             stop=self.stop,
             streams=streams,
+            record_nodes=self.record.nodes,
             timeline=timeline,
         )
-        return run_to_stop(self._driver(world), notes, began)
+        result = run_to_stop(self._driver(world), notes, began)
+        return replace(result, notes=(*result.notes, *self._horizon_notes(result)))
+
+    def _horizon_notes(self, result: Result) -> list[str]:
+        if result.reached or not isinstance(self.method, Method):
+            return []
+        horizon = self.method.default_horizon(self.stop, self.plan.nodes)
+        if horizon is None or not 0 < result.rounds < horizon / 2:
+            return []
+        return [
+            f"The run ended after {result.rounds:,.0f} rounds, but {self.method_name} was set to "
+            f"settle over {horizon:,}, which can leave a far larger error. Set algorithm.horizon = "
+            '"budget" to follow stop.rounds, stop.evaluations or stop.time, or give it the rounds.'
+        ]
 
     def _driver(self, world: World) -> Driver:
         method = self.method
@@ -140,6 +156,7 @@ def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
         compute=compute.settled(plan.nodes, plan.labels),
         faults=parse_faults(tables.get("faults", []), plan.nodes, plan.labels),
         stop=stop,
+        record=validate(Record, tables.get("record", {}), "record"),
         per_node=validate(Engine, tables.get("engine", {}), "engine").processes == "per-node",
     )
     _check_together(blueprint)
@@ -166,10 +183,11 @@ def _network(table: Mapping[str, Any]) -> tuple[Network, dict[str, Any]]:
 
 def _check_together(blueprint: Blueprint) -> None:
     problem, method, plan = blueprint.problem, blueprint.method, blueprint.plan
-    if blueprint.stop.error is not None and not problem.knows_optimum:
-        raise InputError(
-            "stop.error: the optimum is unknown; give problem.optimum, or use stop.value"
-        )
+    for key in ("error", "mean_error", "worst_error"):
+        if getattr(blueprint.stop, key) is not None and not problem.knows_optimum:
+            raise InputError(
+                f"stop.{key}: the optimum is unknown; give problem.optimum, or use stop.value"
+            )
     problem.check(plan.nodes)
     members, numbers = plan.nodes, 6 * plan.nodes * problem.dim
     if isinstance(method, Method):
@@ -202,4 +220,6 @@ def _rough_times(blueprint: Blueprint, members: int) -> tuple[float, float]:
         step += blueprint.network.latency.typical
     rounds = [stop.round_limit, stop.evaluations and stop.evaluations / members]
     lengths = [stop.time, *((count + 1) * step for count in rounds if count is not None)]
+    if isinstance(blueprint.method, UserMethod):  # It may sleep or wait for any time.
+        return step, stop.time or max(SECOND, *filter(None, lengths))
     return step, min(length for length in lengths if length is not None)

@@ -15,7 +15,17 @@ from simopt.problems.user import UserKeys
 from simopt.settings import Count, Table, Whole, canonical_key, canonical_name
 from simopt.topologies import topology_keys
 
-TABLES = ("problem", "algorithm", "topology", "network", "compute", "stop", "engine", "sweep")
+TABLES = (
+    "problem",
+    "algorithm",
+    "topology",
+    "network",
+    "compute",
+    "stop",
+    "record",
+    "engine",
+    "sweep",
+)
 # Of these keys a table has one: it says what the other keys are parameters of.
 _CHOICES = {
     "problem": ("name", "function"),

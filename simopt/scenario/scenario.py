@@ -41,6 +41,7 @@ class Scenario:
         compute: _Table = None,
         faults: Sequence[Mapping[str, Any]] | None = None,
         stop: _Table = None,
+        record: _Table = None,
         engine: _Table = None,
         sweep: _Table = None,
         **misspelt: Any,
@@ -56,6 +57,7 @@ class Scenario:
             "compute": compute,
             "faults": faults,
             "stop": stop,
+            "record": record,
             "engine": engine,
             "sweep": sweep,
         }

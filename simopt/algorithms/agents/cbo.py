@@ -13,7 +13,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from simopt.algorithms.method import Method, Schedule, period_of, send_rule, sends_now
+from simopt.algorithms.method import Method, Schedule, period_of, sends_now, word_or_steps
 from simopt.compiled import Floats, Floats2, Struct, copy, entry, inlined, jitted, matrix_in
 from simopt.compiled.vecmath import clip
 from simopt.engine.interface import Kernel, Node, Setup, answer, payload, send, use
@@ -39,7 +39,7 @@ class Cbo(Method):
         "ratio", description='scale a move by the "ratio" of the scores, or by "one"'
     )
     offset: Number | None = Field(None, description="added to scores; 1 - optimum, else 1")
-    send: Annotated[str | int, send_rule("change")] = Field(
+    send: Annotated[str | int, word_or_steps("change")] = Field(
         1, description='every so many steps, or on "change"'
     )
 

@@ -18,15 +18,15 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from simopt.algorithms.agents.rotations import draw_for_pool, new_rotations, padded, rotate
 from simopt.algorithms.agents.sta import Search, search_from
-from simopt.algorithms.method import Method, Schedule, adopt_best
+from simopt.algorithms.method import Horizon, Method, Schedule, adopt_best, progress, steps_of
 from simopt.compiled import Entry, Floats, Floats2, Struct, Words, copy, entry, inlined, jitted
 from simopt.compiled.streams import integer_below, normal, uniform
 from simopt.compiled.vecmath import clip
 from simopt.engine.interface import (
-    DEFAULT_ROUNDS,
     Kernel,
     Node,
     Setup,
+    Stop,
     also_holds,
     answer,
     payload,
@@ -98,8 +98,8 @@ class Masta(Method):
         "uniform", description='eta: a number, a pair (first, last), "uniform" or "gaussian"'
     )
     factors: Annotated[Count, Field(le=1000)] = Field(1, description="random rates multiplied")
-    horizon: Count | None = Field(
-        None, description="steps over which a pair of rates moves; stop.rounds, else 1000"
+    horizon: Horizon = Field(
+        None, description='steps over which a pair of rates moves, or "budget"; stop.rounds'
     )
     zeta: Probability | None = Field(
         None, description='the neighbour\'s weight under "convex"; drawn if not given'
@@ -138,6 +138,10 @@ class Masta(Method):
             return 0.0, 0.0
         return self.rate if isinstance(self.rate, tuple) else (self.rate, self.rate)
 
+    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
+        moves = self.horizon is None and len(set(self._given_rates())) > 1
+        return steps_of(None, stop.round_limit) if moves else None
+
     def numbers_held(self, nodes: int, dim: int) -> int:
         return (3 * nodes + self.se) * (dim + 1) + (2 + self._pooled()) * math.prod(padded(dim))
 
@@ -157,7 +161,7 @@ class Masta(Method):
             distribution=RANDOM_RATES.index(self.rate) if self.rate in RANDOM_RATES else _GIVEN,
             first_rate=first_rate,
             last_rate=last_rate,
-            horizon=self.horizon or setup.stop.round_limit or DEFAULT_ROUNDS,
+            horizon=steps_of(self.horizon, setup.stop.round_limit),
             factors=self.factors,
             zeta=math.nan if self.zeta is None else self.zeta,
             elementwise=self.elementwise,
@@ -180,7 +184,8 @@ class Masta(Method):
             best_values=np.zeros(nodes),
             alphas=np.zeros(nodes),
         )
-        return Kernel(step, agents, width=1 + dim + dim * convex, remembers=convex)
+        width, budgeted = 1 + dim + dim * convex, self.horizon == "budget"
+        return Kernel(step, agents, width, remembers=convex, budgeted=budgeted)
 
 
 def _all_hear_all(topology: Topology) -> bool:
@@ -304,7 +309,7 @@ def _blend(node: Node, agents: Agents, x: Floats, best: Floats) -> None:
 @jitted
 def _eta(node: Node, agents: Agents) -> float:
     if agents.distribution == _GIVEN:
-        share = min((node.round - 1) / agents.horizon, 1.0)
+        share = progress(node, agents.horizon)
         return agents.first_rate + (agents.last_rate - agents.first_rate) * share
     convex = agents.form == _CONVEX
     eta = 1.0 - agents.zeta if convex and not math.isnan(agents.zeta) else 1.0

@@ -10,6 +10,7 @@ it draws new exemplars. The island's members, which migrate, are the `pbest` poi
 """
 
 import math
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -24,6 +25,7 @@ from simopt.algorithms.islands.migration import (
     pick_others,
     settle,
 )
+from simopt.algorithms.method import Horizon, progress, steps_of
 from simopt.compiled import (
     Floats,
     Floats3,
@@ -38,7 +40,7 @@ from simopt.compiled import (
 )
 from simopt.compiled.streams import integer_below, uniform
 from simopt.compiled.vecmath import clip, expm1, fma
-from simopt.engine.interface import DEFAULT_ROUNDS, Kernel, Node, Setup
+from simopt.engine.interface import DEFAULT_ROUNDS, Kernel, Node, Setup, Stop
 from simopt.problems.objective import evaluate
 from simopt.settings import Count, NonNegative, Positive
 
@@ -50,9 +52,9 @@ class Clpso(IslandMethod):
     c: NonNegative = Field(1.49445, description="pull toward the exemplar")
     w_start: NonNegative = Field(0.9, description="inertia at first")
     w_end: NonNegative = Field(0.4, description="inertia from `horizon` on")
-    horizon: Count | None = Field(
+    horizon: Horizon = Field(
         None,
-        description="steps over which inertia falls; stop.rounds or stop.evaluations, else 1000",
+        description='steps over which inertia falls, or "budget"; stop.rounds or stop.evaluations',
     )
     vmax: Annotated[Positive, Field(le=1)] = Field(
         0.2, description="speed limit, as a share of the range"
@@ -69,7 +71,7 @@ class Clpso(IslandMethod):
             c=self.c,
             w_start=self.w_start,
             w_end=self.w_end,
-            horizon=self.horizon or self._steps_allowed(setup),
+            horizon=steps_of(self.horizon, self._steps_allowed(setup.stop, setup.nodes)),
             refreshing_gap=self.refreshing_gap,
             vmax=self.vmax * (problem.high - problem.low),
             islands=self.islands(setup),
@@ -85,12 +87,15 @@ class Clpso(IslandMethod):
             batch=np.zeros(problem.dim * population),
             values=np.zeros(population),
         )
-        return self.kernel(step, swarms, problem)
+        return replace(self.kernel(step, swarms, problem), budgeted=self.horizon == "budget")
 
-    def _steps_allowed(self, setup: Setup) -> int:
-        budget = setup.stop.evaluations
-        paid_for = budget and max(budget // self.members(setup.nodes), 1)
-        return min(filter(None, (setup.stop.round_limit, paid_for)), default=DEFAULT_ROUNDS)
+    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
+        falls = self.horizon is None and self.w_start != self.w_end
+        return self._steps_allowed(stop, nodes) if falls else None
+
+    def _steps_allowed(self, stop: Stop, nodes: int) -> int:
+        paid_for = stop.evaluations and max(stop.evaluations // self.members(nodes), 1)
+        return min(filter(None, (stop.round_limit, paid_for)), default=DEFAULT_ROUNDS)
 
 
 class Learners(Struct):
@@ -170,8 +175,10 @@ def _tournament(node: Node, swarms: Learners, k: int) -> int:
 @jitted
 def _fly(node: Node, swarms: Learners) -> None:
     """Move every particle, and note in `strayed` those that end outside the box."""
-    progress = min((node.round - 1) / swarms.horizon, 1.0)
-    w, c = swarms.w_start + (swarms.w_end - swarms.w_start) * progress, swarms.c
+    w, c = (
+        swarms.w_start + (swarms.w_end - swarms.w_start) * progress(node, swarms.horizon),
+        swarms.c,
+    )
     targets, strayed, r = swarms.targets, swarms.strayed, swarms.draws.first
     for k in range(len(strayed)):
         strayed[k] = 0

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from simopt.algorithms.method import Method, period_of, send_rule, sends_now
+from simopt.algorithms.method import Method, period_of, sends_now, word_or_steps
 from simopt.compiled import Entry, Floats, Floats2, Floats3, Ints, Struct, copy, inlined, jitted
 from simopt.compiled.streams import integer_below
 from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, payload, send, use
@@ -41,7 +41,7 @@ class IslandMethod(Method):
 
     population: Count = Field(50, description="members on each node")
     migrants: Count = Field(1, description="how many of its best members an island sends")
-    send: Annotated[str | int, send_rule("improvement")] = Field(
+    send: Annotated[str | int, word_or_steps("improvement")] = Field(
         "improvement", description='"improvement", or every so many steps'
     )
 

@@ -15,7 +15,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from simopt.algorithms.method import Method, adopt_best, period_of, send_rule, sends_now
+from simopt.algorithms.method import (
+    Horizon,
+    Method,
+    adopt_best,
+    period_of,
+    progress,
+    sends_now,
+    steps_of,
+    word_or_steps,
+)
 from simopt.algorithms.swarms.particles import BOUNCE, move_between_walls
 from simopt.compiled import (
     Floats,
@@ -31,7 +40,7 @@ from simopt.compiled import (
 )
 from simopt.compiled.streams import sfc64, two_uniforms
 from simopt.compiled.vecmath import clip, fma
-from simopt.engine.interface import DEFAULT_ROUNDS, Kernel, Node, Setup, Stop, answer, send_point
+from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, send_point
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.problems.objective import evaluate
@@ -49,8 +58,8 @@ class Multiswarm(Method):
     c2: NonNegative = Field(2.0, description="pull toward the swarm's best")
     w_start: NonNegative = Field(0.9, description="inertia at first")
     w_end: NonNegative = Field(0.4, description="inertia from `horizon` on")
-    horizon: Count | None = Field(
-        None, description="steps over which inertia falls; stop.rounds, else 1000"
+    horizon: Horizon = Field(
+        None, description='steps over which inertia falls, or "budget"; stop.rounds, else 1000'
     )
     vmax: Annotated[Positive, Field(le=1)] = Field(
         0.1, description="speed limit, as a share of the range"
@@ -58,7 +67,7 @@ class Multiswarm(Method):
     walls: Annotated[str, one_of(*BOUNCE)] = Field(
         "reflect", description='"reflect" a particle, or "clip" it and stop it'
     )
-    send: Annotated[str | int, send_rule("improvement")] = Field(
+    send: Annotated[str | int, word_or_steps("improvement")] = Field(
         "improvement", description='"improvement", or every so many steps'
     )
     relay: bool = Field(False, description="pass on an adopted best")
@@ -69,6 +78,10 @@ class Multiswarm(Method):
                 f"algorithm.particles: {self.particles} is fewer than the {plan.nodes} swarms; "
                 "each node needs at least one"
             )
+
+    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
+        falls = self.horizon is None and self.w_start != self.w_end
+        return steps_of(None, stop.round_limit) if falls else None
 
     def members(self, nodes: int) -> int:
         return self.particles
@@ -81,7 +94,7 @@ class Multiswarm(Method):
             c2=self.c2,
             w_start=self.w_start,
             w_end=self.w_end,
-            horizon=self.horizon or setup.stop.round_limit or DEFAULT_ROUNDS,
+            horizon=steps_of(self.horizon, setup.stop.round_limit),
             vmax=self.vmax * (problem.high - problem.low),
             bounce=BOUNCE[self.walls],
             period=period_of(self.send),
@@ -97,7 +110,7 @@ class Multiswarm(Method):
             gbest=np.zeros((nodes, problem.dim)),
             gbest_values=np.zeros(nodes),
         )
-        return Kernel(step, swarms, width=1 + problem.dim)
+        return Kernel(step, swarms, width=1 + problem.dim, budgeted=self.horizon == "budget")
 
 
 class Swarms(Struct):
@@ -168,8 +181,7 @@ def _fly(node: Node, swarms: Swarms) -> None:
     x, v = _own(node, swarms, swarms.x), _own(node, swarms, swarms.v)
     pbest = _own(node, swarms, swarms.pbest)
     first, c1, c2, bounce = swarms.first[node.id], swarms.c1, swarms.c2, swarms.bounce
-    fallen = min((node.round - 1) / swarms.horizon, 1.0)
-    w = swarms.w_start + (swarms.w_end - swarms.w_start) * fallen
+    w = swarms.w_start + (swarms.w_end - swarms.w_start) * progress(node, swarms.horizon)
     a, b, c = swarms.rng[0, first:], swarms.rng[1, first:], swarms.rng[2, first:]
     counter = swarms.rng[3, first]
     for d in range(x.shape[0]):

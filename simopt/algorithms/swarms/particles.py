@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from simopt.algorithms.method import Method, period_of, send_rule, sends_now
+from simopt.algorithms.method import Method, period_of, sends_now, word_or_steps
 from simopt.compiled import Floats, Floats2, Struct, copy, inlined
 from simopt.compiled.vecmath import clip, fma
 from simopt.engine.interface import Node, Setup, answer, send_point
@@ -31,7 +31,7 @@ class ParticleMethod(Method):
 
     default_topology = {"name": "connected-random", "nodes": 20}
 
-    send: Annotated[str | int, send_rule("improvement")] = Field(
+    send: Annotated[str | int, word_or_steps("improvement")] = Field(
         "improvement", description='"improvement", or every so many steps'
     )
 

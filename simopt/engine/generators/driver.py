@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,10 +14,9 @@ from simopt.compiled import Entry
 from simopt.engine.generators import advice, steps
 from simopt.engine.generators.mailroom import Mailroom
 from simopt.engine.generators.runaway import Runaway
-from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
 from simopt.engine.network.post import new_post
-from simopt.engine.run.clock import FINISH, WAKE, Alarm, priority
+from simopt.engine.run.clock import FAULT_PRIORITY, FINISH, WAKE, Alarm, priority
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.lives import CAME_UP, WENT_DOWN
 from simopt.errors import InputError, RunError
@@ -48,6 +48,7 @@ class GeneratorDriver(Driver):
     """`main` makes the generator with which a node starts."""
 
     counts_useful = False
+    steps_before_rounds = 0
 
     def __init__(
         self, world: World, name: str, main: Callable[["GeneratorDriver", Team], Routine]
@@ -66,7 +67,7 @@ class GeneratorDriver(Driver):
         self.runaway = Runaway(name, world, self._end_if_only_helpers_remain)
         self.steps, self._computing = (self.roster.lives[k].data for k in ("round", "computing"))
         self._teams = [Team(node) for node in range(world.nodes)]
-        self._step_limit = NEVER if world.stop.round_limit is None else world.stop.round_limit
+        self._step_limit = self.roster.step_limit
         self._active_at, self._notes = 0, dict[str, None]()
 
     @classmethod
@@ -88,7 +89,7 @@ class GeneratorDriver(Driver):
         if change in (WENT_DOWN, CAME_UP):
             team.revival = team.revival or self.env.event()
         if change == CAME_UP and team.revival is not None:
-            afresh = bool(self.roster.lives["starting"][node])
+            afresh = bool(self.roster.lives["afresh"][node])
             if afresh:
                 self._start_afresh(team)
             team.revival.succeed()
@@ -97,12 +98,14 @@ class GeneratorDriver(Driver):
         self.mail.set_timers()
 
     def has_work(self) -> bool:
-        up = (team for team in self._teams if team.revival is None)
-        return any(self._computing) or any(
-            self._will_fire(team.node, process.target)
-            for team in up
-            for process in team.processes.values()
-        )
+        """SimPy cannot take an event back, so its queue also holds those that no longer matter."""
+        queue = (entry for entry in self.env._queue if entry[1] != FAULT_PRIORITY)
+        return any(self._computing) or any(self._matters(event, at) for at, *_, event in queue)
+
+    def will_resume(self, node: int) -> bool:
+        team = self._teams[node]
+        is_held = team.revival is not None and team.revival.callbacks
+        return bool(team.main or is_held or self.mail.will_resume(node))
 
     def waiting(self) -> dict[int, tuple[int, ...]]:
         topology = self.world.topology
@@ -145,13 +148,17 @@ class GeneratorDriver(Driver):
 
     def sleep(self, node: int, duration: int, value: Any = None) -> simpy.Event:
         instant, end = self.mail.instant, int(self.env.now) + duration
-        return instant.alarm(end, WAKE, node, lambda _: instant.enter(WAKE), value)
+        return instant.alarm(end, WAKE, node, instant.end_sleep, value)
 
     def _finish_step(self, node: int) -> None:
         self.mail.instant.enter(FINISH)
         if change := steps.finish_step.call(self._script.address, node, self.env.now):
             self.over |= change < 0
             self.carry_on(node, change)
+        if self.steps[node] == self._step_limit:
+            # It halts once those who waited for this step have had their go.
+            halt = Alarm(self.env, int(self.env.now), priority(FINISH, node, len(self._teams)))
+            halt.callbacks.append(lambda _: self._leave(node))
 
     def _timeout(self, delay: float = 0, value: Any = None) -> simpy.Event:
         """`env.timeout`, on whole nanoseconds."""
@@ -174,7 +181,7 @@ class GeneratorDriver(Driver):
     def _start_afresh(self, team: Team) -> None:
         self._dismiss(team)
         life = self.roster.lives[team.node]
-        life["starting"], life["value"] = False, math.inf
+        life["afresh"], life["value"] = False, math.inf
         if life["done"]:
             self.post.retired[team.node] = True
         else:
@@ -189,7 +196,8 @@ class GeneratorDriver(Driver):
     def _dismiss(self, team: Team) -> None:
         generators, team.processes, team.main = team.processes, {}, None
         for generator in generators:
-            generator.close()
+            with suppress(RuntimeError):  # One with a bare `except` yields again.
+                generator.close()
 
     def _live(self, team: Team, generator: Routine) -> Routine:
         is_main, result = generator is team.main, None
@@ -234,10 +242,8 @@ class GeneratorDriver(Driver):
                 and advice.is_unheeded(team.pause)
             ):
                 self._notes[advice.NO_PAUSE] = None
-            if self.steps[node] >= self._step_limit:
-                if is_main:
-                    return None
-                self._halt_soon(node)
+            if is_main and self.steps[node] >= self._step_limit:
+                return None
             self.runaway.count(node, now)
             try:
                 value, failure = (yield event), None
@@ -250,22 +256,13 @@ class GeneratorDriver(Driver):
     def _retire(self, team: Team, generator: Routine) -> None:
         if team.processes.pop(generator, None) is None or self.over:
             return
-        was_main, halted = generator is team.main, self.steps[team.node] >= self._step_limit
-        team.main = None if was_main else team.main
+        team.main = None if generator is team.main else team.main
         self.post.retired[team.node] = not team.processes
-        if not team.processes or (was_main and halted):
-            self._leave(team.node, halted)
-        elif halted:
-            self._halt_soon(team.node)
+        if not (team.processes and self._step_limit):
+            self._leave(team.node)
 
-    def _halt_soon(self, node: int) -> None:
-        """A helper took the last step. Whoever waited for it may first hear the result."""
-        if not self.roster.lives["done"][node]:
-            alarm = Alarm(self.env, int(self.env.now), priority(FINISH, node, len(self._teams)))
-            alarm.callbacks.append(lambda _: self._leave(node, True))
-
-    def _leave(self, node: int, halted: bool) -> None:
-        steps.leave.call(self.roster.address, node, halted)
+    def _leave(self, node: int) -> None:
+        steps.leave.call(self.roster.address, node)
         self.over |= bool(self.post.recorder.stopped)
 
     def _end_if_only_helpers_remain(self) -> bool:
@@ -273,24 +270,30 @@ class GeneratorDriver(Driver):
             self.over, self._notes[advice.ENDLESS_HELPERS] = True, None
         return self.over
 
-    def _will_fire(self, node: int, event: simpy.Event | None) -> bool:
-        """A process that is no node's is taken at its word; a node's own answers for itself."""
-        if event is None or event.triggered or type(event) is simpy.Process:
-            return event is None or not event.processed
-        if isinstance(event, simpy.events.Condition):
-            return any(self._will_fire(node, part) for part in event._events)
-        return self.mail.will_end(node, event)
+    def _matters(self, event: simpy.Event, at: float) -> bool:
+        for callback in event.callbacks:
+            owner = getattr(callback, "__self__", None)
+            if owner is self.mail:
+                return self.mail.is_heeded(event.value, at)
+            if isinstance(owner, _Member):
+                team = owner.team
+                is_gone = team.revival and self.roster.lives["done"][team.node]
+                if owner in team.processes.values() and not is_gone:
+                    return True
+            elif callback != self.mail.instant.end_sleep:
+                return True
+        return False
 
     def _at_rest(self) -> set[int]:
         done = self.roster.lives["done"]
         return {t.node for t in self._teams if t.main and not (t.revival or done[t.node])}
 
     def _outlasted(self) -> set[int]:
-        """The nodes at rest whose mail, directly or not, could have come from one that halted."""
+        """The nodes at rest whose mail, directly or not, came from one that has halted."""
         offsets, targets = self.world.topology.offsets, self.world.topology.targets
         found, waiting = set[int](), self._at_rest()
         ahead = [node for node, taken in enumerate(self.steps) if taken >= self._step_limit]
-        for node in ahead:
+        for node in filter(self.post.sequence.__getitem__, ahead):
             reached = waiting.intersection(targets[offsets[node] : offsets[node + 1]].tolist())
             ahead += reached - found
             found |= reached

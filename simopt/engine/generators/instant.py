@@ -9,7 +9,7 @@ from typing import Any
 
 import simpy
 
-from simopt.engine.run.clock import OPENING, Alarm, priority
+from simopt.engine.run.clock import OPENING, WAKE, Alarm, priority
 
 
 class Instant:
@@ -20,6 +20,9 @@ class Instant:
 
     def enter(self, phase: int) -> None:
         self._phase = self._env.now, phase
+
+    def end_sleep(self, _: simpy.Event) -> None:
+        self.enter(WAKE)
 
     def alarm(
         self, at: int, phase: int, node: int, ring: Callable[[Any], None], value: Any = None

@@ -64,9 +64,16 @@ class Mailroom:
         self._await(node, event, min(int(self._env.now) + timeout, NEVER))
         return event
 
-    def will_end(self, node: int, event: simpy.Event) -> bool:
-        """Whether `event` is a wait of this node that a timeout or mail on its way will end."""
-        return self._keys[node] >> 1 != NEVER and event in self._waits.get(node, ())
+    def is_heeded(self, node: Any, at: float) -> bool:
+        """Whether a timer of this node for `at` still stands, and something waits for it."""
+        waits = self._waits.get(node, ())
+        return self._keys[node] >> 1 == at and any(event.callbacks for event in waits)
+
+    def will_resume(self, node: int) -> bool:
+        """Whether a timeout, or mail on its way, may end a wait of a node that is down."""
+        start, size, _ = self._mail.boxes[node].tolist()
+        coming = (self._mail.rows["arrival"][start : start + size] >= self._env.now).any()
+        return any(coming or end != NEVER for end in self._waits.get(node, {}).values())
 
     def resume(self, node: int, afresh: bool) -> None:
         for event, deadline in self._waits.pop(node, {}).items():

@@ -26,7 +26,7 @@ class Runaway:
         self._at_evaluation = self._actions
 
     def sent(self) -> None:
-        if self._stop.messages is not None:
+        if self._stop.messages or self._stop.bytes:
             self._at_evaluation = self._actions  # That stop rule will end it.
 
     def count(self, node: int, now: float, actions: int = 1) -> None:

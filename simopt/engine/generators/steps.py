@@ -130,8 +130,8 @@ def finish_step(script: Script, node: int, now: int) -> int:
 
 
 @entry
-def leave(roster: Roster, node: int, halted: bool) -> None:
-    lives.leave(roster, node, halted != 0)
+def leave(roster: Roster, node: int) -> None:
+    lives.leave(roster, node)
 
 
 @entry

@@ -19,6 +19,7 @@ class Cohort(Struct):
     `outboxes` and `sizes` are empty, or hold for each link what the step under way will send on it.
     `size` is a message's bytes on the wire, which is `fixed` if the scenario sets it. `turn` is the
     last node to have had the turn. `breathe` is called after each `stride` of work.
+    `evaluated` is empty, or counts each node's evaluations toward its `evaluation_share`.
     """
 
     roster: Roster
@@ -28,12 +29,14 @@ class Cohort(Struct):
     remembers: bool
     size: int
     fixed: bool
-    round_limit: int
     takes_turns: bool
     turn: int
     heard: Annotated[np.ndarray, Layout(HEARD)]
     outboxes: Floats2
     sizes: Ints
+    evaluated: Ints
+    evaluation_share: float
+    time_limit: float
     rng: Words2
     answers: Floats2
     breathe: Callback = Struct.UNSET

@@ -1,5 +1,6 @@
 """SimPy processes for a built-in method: one for the whole cohort of nodes, or one a node."""
 
+import math
 import time
 import weakref
 from collections.abc import Callable, Generator
@@ -37,7 +38,7 @@ class KernelDriver(Driver):
         post = new_post(world, kernel.width, kernel.remembers or sync, uses_tray=False)
         super().__init__(world, post, waits=sync, report_moves=per_node)
         size = network.wire_size(8 * kernel.width if kernel.size is None else kernel.size)
-        roster, pace, limit = self.roster, self.roster.pace, world.stop.round_limit
+        roster, pace = self.roster, self.roster.pace
         roster.in_rounds, roster.timeout = sync, DETECT if timeout is None else timeout
         roster.slowest_factor = pace.slowness.max() * (1 + pace.jitter)
         roster.slowest_trip = slowest_trip(post.links, network.latency, size, len(post.arrivals))
@@ -52,12 +53,14 @@ class KernelDriver(Driver):
             remembers=kernel.remembers,
             size=size,
             fixed=network.message_size is not None,
-            round_limit=NEVER if limit is None else limit,
             takes_turns=schedule == "turns",
             turn=-1,
             heard=np.zeros(links * kernel.remembers, HEARD),
             outboxes=np.zeros((links * kernel.addressed, kernel.width)),
             sizes=np.zeros(links * kernel.addressed, np.int64),
+            evaluated=np.zeros(world.nodes * kernel.budgeted, np.int64),
+            evaluation_share=(world.stop.evaluations or math.inf) / world.nodes,
+            time_limit=world.stop.time or math.inf,
             rng=world.streams.states("method", world.nodes),
             answers=np.zeros((world.nodes, world.problem.dim)),
         )

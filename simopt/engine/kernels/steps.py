@@ -71,24 +71,30 @@ def _wake(cohort: Cohort, node: int, now: int) -> None:
         mark(post.timeline, WAIT, node, life.since, now, 0)
     if life.waiting:
         end_round_wait(roster, node, now)
-    if life.starting:
+    if life.afresh:
         forget_mail(cohort, node)
-    view.mail = 0 if life.starting else open_mail(cohort, node, now)
+    starting = life.afresh or not life.started
+    view.mail = 0 if starting else open_mail(cohort, node, now)
     slot = take_slot(mail)
     if mail.failed:
         return
 
-    view.id, view.round, view.starting, view.degree = node, life.round, life.starting, end - first
+    view.id, view.round, view.starting, view.degree = node, life.round, starting, end - first
     view.letters, view.payloads, view.outbox = mail.letters, mail.payloads, mail.payloads[slot]
     view.rng, view.point, view.sending = cohort.rng[node], cohort.answers[node], False
     if cohort.sizes.shape[0]:
         view.outboxes, view.sizes = cohort.outboxes[first:end], cohort.sizes[first:end]
         view.sizes[:] = SILENT
+    if cohort.evaluated.shape[0]:
+        cohort.evaluated[node] += life.evaluations
+        rounds, time = (life.round - 1) / (roster.step_limit - 1), now / cohort.time_limit
+        view.spent = max(rounds, time, cohort.evaluated[node] / cohort.evaluation_share)
     evaluations, invalid = objective.evaluations, objective.invalid
     call_address(cohort.step, (view, cohort.method_state))
 
     life.value, life.held, life.useful = view.value, view.held, close_mail(cohort, view.mail)
-    life.slot, life.starting, life.waiting = slot if view.sending else EMPTY, False, False
+    life.slot = slot if view.sending else EMPTY
+    life.started, life.afresh, life.waiting = True, False, False
     if not view.sending:
         release(mail, slot)
     evaluations, invalid = objective.evaluations - evaluations, objective.invalid - invalid
@@ -110,10 +116,10 @@ def _finish(cohort: Cohort, node: int, now: int) -> None:
             rebook_receivers(roster, node, now)
         if wait.any_since == NEVER or not life.outages:
             wait.deadline = min(now + patience(roster, node), NEVER)
-    if life.round > cohort.round_limit:
+    if life.round >= roster.step_limit:
         roster.post.retired[node] = True
         stop_waiting(roster, node)
-        leave(roster, node, True)
+        leave(roster, node)
     if meet_faults(roster, node, now) != WENT_DOWN and not life.done:
         _plan_wake(cohort, node, now)
     _pass_turn(cohort, now)
@@ -147,7 +153,8 @@ def _plan_wake(cohort: Cohort, node: int, now: int) -> None:
     """Book the next step of a node that is up and has steps left. A first step reads no mail."""
     roster, life = cohort.roster, cohort.roster.lives[node]
     life.since = now
-    if roster.in_rounds and not (life.starting and roster.waits[node].any_since == NEVER):
+    starting = life.afresh or not life.started
+    if roster.in_rounds and not (starting and roster.waits[node].any_since == NEVER):
         book(roster, node, now)
     else:
         life.waiting = cohort.takes_turns

@@ -12,6 +12,7 @@ from simopt.inputs.units import format_duration
 from simopt.settings import Duration, KeyedError, Table, canonical_key, one_of, pick, validate
 
 _OUTAGES_A_STEP = 200
+_SHORTEST_CYCLE = 1000
 _Restart = Annotated[str, one_of("resume", "afresh")]
 
 
@@ -75,7 +76,9 @@ def parse_faults(tables: object, nodes: int, labels: Sequence[str] | None) -> tu
 def refuse_frantic_churn(faults: Sequence[Fault], nodes: int, step: float, length: float) -> None:
     """Churn far quicker than a `step` would take all the real time of a run of this `length`."""
     for index, fault in enumerate(faults):
-        if isinstance(fault, Churn) and step > _OUTAGES_A_STEP * (fault.up + fault.down):
+        if isinstance(fault, Churn) and fault.up + fault.down < max(
+            step / _OUTAGES_A_STEP, _SHORTEST_CYCLE
+        ):
             span = min(length, fault.until or length) - fault.at
             outages = span / (fault.up + fault.down) * len(fault.nodes or range(nodes))
             if outages > limits.FRANTIC_OUTAGES:

@@ -1,4 +1,4 @@
-"""The [network], [compute], [stop] and [engine] tables."""
+"""The [network], [compute], [stop], [record] and [engine] tables."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
@@ -151,9 +151,12 @@ class Compute(Table):
 
 class Stop(Table):
     error: NonNegative | None = None
+    mean_error: NonNegative | None = None
+    worst_error: NonNegative | None = None
     value: Number | None = None
     evaluations: Count | None = None
     messages: Count | None = None
+    bytes: Annotated[Size, Field(gt=0)] | None = None
     time: Duration | None = None
     rounds: Annotated[Whole, Field(le=2_000_000_000)] | None = None
     stall: Count | None = None
@@ -165,6 +168,17 @@ class Stop(Table):
         if self.rounds is None and self.evaluations is None and self.time is None:
             return DEFAULT_ROUNDS
         return self.rounds
+
+    def describe(self) -> dict[str, Any]:
+        """Keys that came after the first release are left out unless set."""
+        unset = {
+            key for key in ("mean_error", "worst_error", "bytes") if getattr(self, key) is None
+        }
+        return self.model_dump(exclude=unset) | {"rounds": self.round_limit}
+
+
+class Record(Table):
+    nodes: bool = False
 
 
 class Engine(Table):

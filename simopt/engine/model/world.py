@@ -32,4 +32,5 @@ class World(Setup):
     network: Network
     compute: Compute
     faults: tuple[Fault, ...]
+    record_nodes: bool
     timeline: Path | None

@@ -1,7 +1,5 @@
 """What a crash, a cut link and the stop do to messages."""
 
-import math
-
 from simopt.compiled import entry, inlined, jitted
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.mail import pop_through, push_back, release, rows_of, sender_of
@@ -13,7 +11,7 @@ from simopt.engine.observer.timeline import DOWN, RECALL, mark
 @jitted
 def go_down(post: Post, node: int, now: int) -> None:
     post.down_since[node] = now
-    note_fault(post.recorder, node, now, False)
+    note_fault(post.recorder, node, now, False, False)
     if recall(post, node, now, True):
         post.links.free_at[post.routes.offsets[node] : post.routes.offsets[node + 1]] = now
         post.links.uplink_free_at[node : node + 1] = now
@@ -24,9 +22,7 @@ def come_up(post: Post, node: int, now: int, afresh: bool) -> None:
     clear_arrived(post, node, now - 1, not afresh)
     mark(post.timeline, DOWN, node, post.down_since[node], now, 0)
     post.down_since[node] = NEVER
-    note_fault(post.recorder, node, now, True)
-    if afresh:
-        post.recorder.values[node] = math.nan
+    note_fault(post.recorder, node, now, True, afresh)
 
 
 @jitted

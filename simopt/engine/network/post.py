@@ -66,7 +66,7 @@ def new_post(world: World, width: int, backward: bool, uses_tray: bool) -> Post:
         mail=new_mail(capacities, width, int(in_degrees.max())),
         routes=routes,
         links=links,
-        recorder=new_recorder(world.instance, world.stop, nodes),
+        recorder=new_recorder(world),
         timeline=new_timeline(world.timeline is not None),
         sequence=np.zeros(nodes, np.int64),
         down_since=np.full(nodes, NEVER),

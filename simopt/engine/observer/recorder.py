@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from simopt.compiled import Flags, Floats, Floats2, Struct, copy, inlined, jitted
-from simopt.engine.model.settings import NEVER, Stop
+from simopt.engine.model.settings import NEVER
+from simopt.engine.model.world import World
+from simopt.engine.observer.node_log import NodeLog, close_row, new_node_log, write_state
 from simopt.inputs.units import SECOND
-from simopt.problems import Instance
 from simopt.result import TRACE_COLUMNS
 
-STOPS = ("", "error", "value", "evaluations", "messages", "stall", "rounds", "idle")
-RUNNING, _ERROR, _VALUE, _EVALUATIONS, _MESSAGES, _STALL, ROUNDS, IDLE = range(len(STOPS))
+TARGETS = ("error", "value", "mean_error", "worst_error")
+STOPS = ("", *TARGETS, "evaluations", "messages", "bytes", "stall", "rounds", "idle")
+RUNNING, _ERROR, _VALUE, MEAN_ERROR, WORST_ERROR = range(5)
+_EVALUATIONS, _MESSAGES, _BYTES, _STALL, ROUNDS, IDLE = range(5, len(STOPS))
 TRACE_ROWS = 4096
 _ROWS_PER_E_FOLD = 128
 _ROWS_FOR_FAULTS = 500
@@ -22,6 +25,9 @@ class Recorder(Struct):
 
     `held` is the best value that it still knew of. Values are as minimised; `sign` and `bias` turn
     them back. A limit that is not set is NaN or NEVER.
+
+    For a target on all nodes, `tree` has the sum, the largest and the count of live nodes' errors:
+    node i's in row `nodes + i`, and all in row 1. A running sum would keep early errors' roundoff.
     """
 
     values: Floats
@@ -35,13 +41,18 @@ class Recorder(Struct):
     floor: float
     target_error: float
     target_value: float
+    target_mean: float
+    target_worst: float
+    tree: Floats2
     evaluation_limit: int
     message_limit: int
+    byte_limit: int
     stall_steps: float
     stall_gain: float
     stall_from: float
     samples: Floats2
     corners: Floats2
+    log: NodeLog
     now: int = 0
     stopped: int = RUNNING
     steps: int = 0
@@ -62,8 +73,11 @@ class Recorder(Struct):
     fault_samples: int = 0
 
 
-def new_recorder(instance: Instance, stop: Stop, nodes: int) -> Recorder:
-    sign, dim = instance.objective.sign, len(instance.objective.low)
+def new_recorder(world: World) -> Recorder:
+    instance, stop, nodes, dim = world.instance, world.stop, world.nodes, world.problem.dim
+    tree = np.full(
+        (2 * nodes * (stop.mean_error is not None or stop.worst_error is not None), 3), np.inf
+    )
     return Recorder(
         values=np.full(nodes, np.nan),
         held=np.zeros(nodes),
@@ -71,11 +85,15 @@ def new_recorder(instance: Instance, stop: Stop, nodes: int) -> Recorder:
         up=np.ones(nodes, np.bool_),
         best=math.inf,
         best_x=np.full(dim, np.nan),
-        sign=sign,
+        sign=instance.objective.sign,
         bias=instance.bias,
         floor=instance.floor,
         target_error=math.nan if stop.error is None else stop.error,
         target_value=math.nan if stop.value is None else stop.value,
+        target_mean=math.nan if stop.mean_error is None else stop.mean_error,
+        target_worst=math.nan if stop.worst_error is None else stop.worst_error,
+        tree=tree,
+        byte_limit=stop.bytes or NEVER,
         evaluation_limit=stop.evaluations or NEVER,
         message_limit=stop.messages or NEVER,
         stall_steps=math.nan if stop.stall is None else float(stop.stall) * nodes,
@@ -83,6 +101,7 @@ def new_recorder(instance: Instance, stop: Stop, nodes: int) -> Recorder:
         stall_from=math.inf,
         samples=np.empty((TRACE_ROWS, len(TRACE_COLUMNS))),
         corners=np.empty((2, dim)),
+        log=new_node_log(world.record_nodes, nodes, dim, TRACE_ROWS),
     )
 
 
@@ -110,6 +129,22 @@ def count_step(
         if recorder.stall_from - value > recorder.stall_gain:
             recorder.stall_from, recorder.gained_at = value, recorder.rounds
     recorder.sample_due |= recorder.steps >= recorder.next_sample
+    if recorder.tree.shape[0]:
+        _tally(recorder, node)
+
+
+@jitted
+def _tally(recorder: Recorder, node: int) -> None:
+    """A live node that has no answer yet is infinitely far off."""
+    tree, index, value = recorder.tree, recorder.values.shape[0] + node, recorder.values[node]
+    error, up = math.inf if math.isnan(value) else value - recorder.floor, recorder.up[node]
+    tree[index, 0], tree[index, 1] = error if up else 0.0, error if up else -math.inf
+    tree[index, 2] = up
+    while index > 1:
+        index >>= 1
+        left, right = tree[2 * index], tree[2 * index + 1]
+        tree[index, 0], tree[index, 2] = left[0] + right[0], left[2] + right[2]
+        tree[index, 1] = max(left[1], right[1])
 
 
 @inlined
@@ -118,18 +153,30 @@ def check_stop(recorder: Recorder) -> None:
         recorder.stopped = _ERROR
     elif recorder.sign * (_true(recorder, recorder.best) - recorder.target_value) <= 0.0:
         recorder.stopped = _VALUE
+    elif (
+        recorder.tree.shape[0] and recorder.tree[1, 0] / recorder.tree[1, 2] <= recorder.target_mean
+    ):
+        recorder.stopped = MEAN_ERROR
+    elif recorder.tree.shape[0] and recorder.tree[1, 1] <= recorder.target_worst:
+        recorder.stopped = WORST_ERROR
     elif recorder.evaluations >= recorder.evaluation_limit:
         recorder.stopped = _EVALUATIONS
     elif recorder.messages >= recorder.message_limit:
         recorder.stopped = _MESSAGES
+    elif recorder.bytes >= recorder.byte_limit:
+        recorder.stopped = _BYTES
     elif recorder.rounds - recorder.gained_at >= recorder.stall_steps:
         recorder.stopped = _STALL
 
 
 @jitted
-def note_fault(recorder: Recorder, node: int, now: int, up: bool) -> None:
+def note_fault(recorder: Recorder, node: int, now: int, up: bool, afresh: bool) -> None:
     move_to(recorder, now)
     recorder.up[node] = up
+    if afresh:
+        recorder.values[node] = math.nan
+    if recorder.tree.shape[0]:
+        _tally(recorder, node)
     if recorder.steps and not recorder.sample_due and recorder.fault_samples < _ROWS_FOR_FAULTS:
         recorder.fault_samples += 1
         recorder.sample_due = True
@@ -145,12 +192,12 @@ def take_sample(recorder: Recorder) -> None:
     """Write one row under `TRACE_COLUMNS`."""
     nodes, low, high = recorder.values.shape[0], recorder.corners[0], recorder.corners[1]
     low[:], high[:] = math.inf, -math.inf
-    live, total, total_error, live_best = 0, 0.0, 0.0, math.inf
+    live, total, total_error, live_best, worst = 0, 0.0, 0.0, math.inf, -math.inf
     for node in range(nodes):
         value, x = recorder.values[node], recorder.points[node]
         if recorder.up[node] and not math.isnan(value):
             live, total, live_best = live + 1, total + value, min(live_best, recorder.held[node])
-            total_error += value - recorder.floor
+            total_error, worst = total_error + (value - recorder.floor), max(worst, value)
             for d in range(x.shape[0]):
                 low[d] = x[d] if x[d] < low[d] else low[d]
                 high[d] = x[d] if x[d] > high[d] else high[d]
@@ -158,7 +205,7 @@ def take_sample(recorder: Recorder) -> None:
     for d in range(low.shape[0]):
         diameter = max(diameter, high[d] - low[d])
     if live == 0:
-        diameter = live_best = math.nan
+        diameter = live_best = worst = math.nan
 
     row = recorder.samples[recorder.sampled]
     row[0], row[1], row[2] = recorder.now / SECOND, recorder.rounds / nodes, recorder.evaluations
@@ -166,6 +213,14 @@ def take_sample(recorder: Recorder) -> None:
     row[5], row[6] = _true(recorder, recorder.best), recorder.best - recorder.floor
     row[7], row[8], row[9] = total_error / live, diameter, _true(recorder, total / live)
     row[10], row[11] = _true(recorder, live_best), live_best - recorder.floor
+    row[12] = worst - recorder.floor
+    log = recorder.log
+    for j in range(log.ids.shape[0]):
+        value = recorder.values[log.ids[j]] if recorder.up[log.ids[j]] else math.nan
+        error, x = value - recorder.floor, recorder.points[log.ids[j]]
+        write_state(log, j, _true(recorder, value), error, x)
+    if log.ids.shape[0]:
+        close_row(log, recorder.sampled)
     recorder.sampled += 1
     recorder.sample_due = False
     recorder.next_sample = _next_sample(recorder.steps, nodes)

@@ -24,9 +24,10 @@ class Driver(ABC):
     """
 
     counts_useful = True
+    steps_before_rounds = 1
 
     def __init__(self, world: World, post: Post, waits: bool, report_moves: bool) -> None:
-        nodes = world.nodes
+        nodes, rounds = world.nodes, world.stop.round_limit
         self.world, self.post, self.env = world, post, simpy.Environment()
         self.roster = Roster(
             post=post,
@@ -35,9 +36,9 @@ class Driver(ABC):
             lives=np.zeros(nodes, LIFE),
             waits=np.zeros(nodes * waits, WAIT),
             unfinished=nodes,
+            step_limit=NEVER if rounds is None else rounds + self.steps_before_rounds,
             switch=lives.switch.address if world.faults else 0,
         )
-        self.roster.lives["starting"] = True
         self.error: BaseException | None = None
         self.over = False
 
@@ -76,7 +77,12 @@ class Driver(ABC):
                 self.carry_on(sender, lives.UNCHANGED)
 
     def awaits_restart(self) -> bool:
-        return bool(((self.post.down_since != NEVER) & ~self.roster.lives["done"]).any())
+        returning = (self.post.down_since != NEVER) & ~self.roster.lives["done"]
+        return any(map(self.will_resume, np.flatnonzero(returning).tolist()))
+
+    def will_resume(self, node: int) -> bool:
+        """Whether a node that is down has anything to come back to."""
+        return True
 
     def last_activity(self) -> int:
         return self.post.recorder.now

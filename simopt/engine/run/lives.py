@@ -4,7 +4,15 @@ from simopt.compiled import Floats, call_address, entry, inlined, jitted
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.outages import come_up, go_down, recall
 from simopt.engine.network.post import dispatch
-from simopt.engine.observer.recorder import IDLE, ROUNDS, RUNNING, count_step, move_to
+from simopt.engine.observer.recorder import (
+    IDLE,
+    MEAN_ERROR,
+    ROUNDS,
+    RUNNING,
+    WORST_ERROR,
+    count_step,
+    move_to,
+)
 from simopt.engine.observer.timeline import STEP, mark
 from simopt.engine.run.agenda import schedule
 from simopt.engine.run.clock import WAKE
@@ -58,13 +66,13 @@ def stop_waiting(roster: Roster, node: int) -> None:
 
 
 @inlined
-def leave(roster: Roster, node: int, halted: bool) -> None:
+def leave(roster: Roster, node: int) -> None:
     """The node has taken all its rounds, ended, or gone for good. The last one ends the run."""
     life, recorder = roster.lives[node], roster.post.recorder
     if not life.done:
         life.done = True
         roster.unfinished -= 1
-        roster.halted += halted
+        roster.halted += life.round >= roster.step_limit
     if roster.unfinished == 0 and recorder.stopped == RUNNING:
         recorder.stopped = ROUNDS if roster.halted else IDLE
 
@@ -72,8 +80,10 @@ def leave(roster: Roster, node: int, halted: bool) -> None:
 @inlined
 def meet_faults(roster: Roster, node: int, now: int) -> int:
     """After a step, let the faults that struck during it take effect. Returns the change."""
-    if not (roster.lives[node].outages or roster.lives[node].starting):
+    if not (roster.lives[node].outages or roster.lives[node].afresh):
         return UNCHANGED
+    if MEAN_ERROR <= roster.post.recorder.stopped <= WORST_ERROR:
+        return UNCHANGED  # The last row shows the nodes that met the target.
     # By address, so that a run without faults does not compile it.
     call_address(roster.switch, (roster, node, now, 0, 0, 0))
     return roster.change
@@ -84,7 +94,7 @@ def switch(roster: Roster, node: int, now: int, outages: int, afresh: bool, doom
     """Add 1 or -1 to a node's outages, which may overlap. A step under way finishes first."""
     post, life = roster.post, roster.lives[node]
     life.outages += outages
-    life.starting |= afresh != 0
+    life.afresh |= afresh != 0
     life.doomed |= doomed != 0
     roster.change = UNCHANGED
     if life.computing:
@@ -96,10 +106,10 @@ def switch(roster: Roster, node: int, now: int, outages: int, afresh: bool, doom
     if life.outages == 0:
         if roster.in_rounds:
             reenter(roster, node, now, now - post.down_since[node])
-        come_up(post, node, now, life.starting)
+        come_up(post, node, now, life.afresh)
         roster.change = CAME_UP
     if life.doomed:
-        leave(roster, node, False)
+        leave(roster, node)
     rebook_receivers(roster, node, now)
 
 

@@ -16,7 +16,8 @@ LIFE = np.dtype(
     [
         ("computing", "?"),
         ("waiting", "?"),
-        ("starting", "?"),  # Its next step is a first one: at time 0, or after a restart afresh.
+        ("started", "?"),
+        ("afresh", "?"),  # It is to forget all, and start again.
         ("doomed", "?"),  # One of its outages never ends.
         ("done", "?"),  # The run does not wait for it.
         ("outages", "i2"),
@@ -48,7 +49,7 @@ class Roster(Struct):
     """`waits` is empty where nodes never wait for mail, and `in_rounds` is set under "sync".
 
     `switch` is the address of that entry, if there are faults, and `change` its last outcome.
-    `unfinished` counts the nodes that are not done, and `halted` those that took all their rounds.
+    `unfinished` counts the nodes that are not done, and `halted` those that reached `step_limit`.
     """
 
     post: Post
@@ -57,6 +58,7 @@ class Roster(Struct):
     lives: Annotated[np.ndarray, Layout(LIFE)]
     waits: Annotated[np.ndarray, Layout(WAIT)]
     unfinished: int
+    step_limit: int
     switch: int
     in_rounds: bool = False
     timeout: int = 0

@@ -9,7 +9,8 @@ import numpy as np
 
 from simopt.engine.network.links import order_notes
 from simopt.engine.network.outages import conclude
-from simopt.engine.observer.recorder import STOPS
+from simopt.engine.observer.node_log import read_log
+from simopt.engine.observer.recorder import STOPS, TARGETS
 from simopt.engine.observer.timeline import write_timeline
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import Faults
@@ -18,6 +19,8 @@ from simopt.limits import CLOCK_NS
 from simopt.result import LinkLoad, Result
 
 _WAITS_NAMED = 5
+# Columns that came after the first release stay out of fingerprints.
+_HASHED_COLUMNS = 12
 
 
 def run_to_stop(driver: Driver, notes: Sequence[str], began: float) -> Result:
@@ -81,7 +84,9 @@ def _result(
         "invalid": recorder.invalid,
     }
     digest = hashlib.sha256(repr((stopped_by, recorder.now, recorder.useful, counts)).encode())
-    digest.update(samples.astype("<f8").tobytes() + recorder.best_x.astype("<f8").tobytes())
+    for array in (samples[:, :_HASHED_COLUMNS], recorder.best_x):
+        digest.update(array.astype("<f8").tobytes())
+    nodes, unrecorded = read_log(recorder.log, world.nodes, recorder.sampled - 1)
     topology, load = world.topology, None
     if world.streams.repeat == 0 and len(post.load) == len(topology.targets):
         ends = topology.senders(), topology.targets
@@ -90,7 +95,7 @@ def _result(
         repeat=world.streams.repeat,
         best=world.instance.true_value(recorder.best),
         error=recorder.best - recorder.floor,
-        reached=stopped_by in ("error", "value"),
+        reached=stopped_by in TARGETS,
         stopped_by=stopped_by,
         time=recorder.now / SECOND,
         rounds=recorder.rounds / world.nodes,
@@ -100,10 +105,11 @@ def _result(
         fingerprint=digest.hexdigest()[:16],
         wall_seconds=time.perf_counter() - began,
         x=recorder.best_x,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys(notes + unrecorded)),
         waiting=waiting,
         _samples=samples,
         _load=load,
+        _nodes=nodes,
     )
 
 

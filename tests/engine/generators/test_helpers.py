@@ -1,6 +1,7 @@
 """Processes that a user's method starts, its restarts, and the order within an instant."""
 
 import pytest
+import simpy
 
 from simopt.engine.generators import runaway
 from tests.engine.scripts import run_script
@@ -209,3 +210,58 @@ def test_a_helpers_exception_reaches_the_process_that_waits_for_it():
             caught.append(error.args)
 
     assert (run_script(method, 1).stopped_by, caught) == ("idle", [("pump",)])
+
+
+@pytest.mark.parametrize(
+    "fault", [outage(0, 15, 3_600_000), {"kind": "churn", "up": "20 ms", "down": "5 ms"}]
+)
+def test_a_helper_that_only_listens_does_not_keep_a_finished_run_going(fault):
+    def method(node, listener):
+        if listener:
+            node.env.process(listens(node, []))
+        for _ in range(10):
+            node.send((yield node.evaluate([0])))
+
+    tables = {"topology": RING | {"nodes": 64}, "compute": {"slowness": {1: 2}}, "faults": [fault]}
+    plain, result = (run_script(method, parameters={"listener": on}, **tables) for on in (0, 1))
+    assert (result.stopped_by, result.time) == ("idle", plain.time)
+
+
+@pytest.mark.parametrize("nodes", [[0], [0, 1]])
+@pytest.mark.parametrize("until", ["1 h", None])
+def test_a_node_that_crashes_in_its_last_step_has_halted(nodes, until):
+    crash = {"kind": "crash", "nodes": nodes, "at": "4.5 ms", "until": until}
+    result = run_script(works, faults=[crash], stop={"rounds": 5})
+    assert (result.stopped_by, result.time) == ("rounds", 0.005)
+
+
+def test_a_fault_does_not_end_a_run_whose_work_hangs_on_a_callback():
+    def method(node):
+        node.sleep("1 s").callbacks.append(lambda _: node.send(1))
+        yield node.wait()
+        yield node.evaluate([0])
+
+    result = run_script(method, faults=[outage(0, 500, 600)])
+    assert (result.stopped_by, result.time, result.evaluations) == ("idle", 1.001, 2)
+
+
+def test_waiting_for_a_halted_node_that_never_sent_is_a_deadlock():
+    def method(node):
+        while True:
+            yield node.wait() if node.id else node.evaluate([0])
+
+    assert run_script(method, stop={"rounds": 5}).waiting == {1: (0,)}
+
+
+def test_a_helper_still_sends_the_result_of_the_last_step():
+    def forwards(node, results):
+        while True:
+            node.send((yield results.get()))
+
+    def method(node):
+        results = simpy.Store(node.env)
+        node.env.process(forwards(node, results))
+        while True:
+            results.put((yield node.evaluate([0])))
+
+    assert run_script(method, stop={"rounds": 3}).messages == 6

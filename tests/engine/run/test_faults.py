@@ -87,6 +87,20 @@ def test_a_long_run_under_ordinary_churn_is_not_refused():
     assert result.reached
 
 
+def test_a_node_that_resumes_before_its_first_step_keeps_its_mail():
+    faults = [crash(2, 0, 0.2), crash(2, 2.5, 2.7)]
+    seen = watch("turns", topology={"nodes": 3}, faults=faults, stop={"rounds": 1})
+    assert seen.of(2)[1].mail[:2] == [(0, 0), (1, 0)]
+
+
+def test_churn_of_nanoseconds_is_refused_for_the_shortest_steps_and_for_an_own_method():
+    faults = [{"kind": "churn", "up": "1 ns", "down": "1 ns"}]
+    with pytest.raises(simopt.InputError, match="outages"):
+        run_probe(faults=faults, compute={"evaluation": "100 ns"}, stop={"time": "1 s"})
+    with pytest.raises(simopt.InputError, match="outages"):
+        run_script(ticks(3), faults=faults, compute={"evaluation": "1 us"}, stop={"rounds": 3})
+
+
 def test_overlapping_crashes_keep_a_node_down_until_the_last_ends():
     seen = watch(faults=[crash(1, 1, 4), crash(1, 3, 6)], stop={"rounds": 9})
     assert [step.start for step in seen.of(1)[:2]] == [0, 6]
