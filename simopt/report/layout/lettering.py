@@ -1,6 +1,7 @@
 """Text in figures: users' words kept as words, numbers, and how wide either is."""
 
 import math
+import re
 from typing import Any
 
 INK = "#222222"
@@ -9,6 +10,9 @@ LABEL_SIZE = 9.0
 TICK_SIZE = 8.0
 NOTE_SIZE = 7.5
 
+# A number stays with its unit. A word too long for a line breaks at punctuation, or anywhere.
+_WORD = re.compile(r"\S*\d [a-zµ]{1,2}\b\S*|\S+")
+_PIECE = re.compile(r"(?:\\\$|[^/:_=-]){1,10}[/:_=-]?|.")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -50,15 +54,22 @@ def width(text: str, size: float) -> float:
 
 
 def wrap(text: str, size: float, inches: float) -> str:
-    """`text` broken between words into lines of at most `inches`."""
+    """`text` broken into lines of at most `inches`, between words where that is enough."""
     lines = [""]
-    for word in text.split():
-        longer = f"{lines[-1]} {word}".strip()
-        if lines[-1] and width(longer, size) > inches:
-            lines.append(word)
-        else:
-            lines[-1] = longer
+    for word in _WORD.findall(text):
+        parts = [word] if width(word, size) <= inches else _PIECE.findall(word)
+        for part in (f" {parts[0]}", *parts[1:]):
+            if lines[-1] and width(lines[-1] + part, size) > inches:
+                lines.append("")
+            lines[-1] = (lines[-1] + part).lstrip()
     return "\n".join(lines)
+
+
+def row_names(names: list[str], page: float | None) -> tuple[list[str], float]:
+    """Names for a y axis, within a third of a `page` so wide, and the inches that they take."""
+    room = page / 3 if page else 3
+    rows = [wrap(literal(name, 50), TICK_SIZE, room) for name in names]
+    return rows, 0.15 + max(width(line, TICK_SIZE) for row in rows for line in row.split("\n"))
 
 
 def without_tex(artist: Any) -> Any:

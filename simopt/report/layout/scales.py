@@ -3,33 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Literal
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simopt.report.layout.lettering import scientific
+from simopt.report.layout.lettering import TICK_SIZE, scientific, width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
-
-Scale = Literal["log", "linear", "auto"]
 
 _LOG_FROM_RATIO = 20
 # Matplotlib's transforms overflow on values nearer the ends of a float's range.
 TINY, HUGE = 1e-150, 1e60
 
 
-def fit_axis(ax: Axes, which: str, values: Iterable[Any], scale: Scale = "auto") -> None:
-    """Fit axis "x" or "y" to `values`, which are arrays. "auto" is log if they span decades.
+def fit_axis(ax: Axes, which: str, values: Iterable[Any], scale: str | None = None) -> None:
+    """Fit axis "x" or "y" to `values`, which are arrays. With no scale: log over decades.
 
     A log axis that must show zero or less gets a linear stretch around a tick marked 0.
     """
     flat = np.concatenate([np.empty(0), *map(np.ravel, values)])
     finite = np.clip(flat[np.isfinite(flat)], -HUGE, HUGE)
     sizes = np.maximum(np.abs(finite[finite != 0]), TINY)
-    if scale == "auto":
+    if scale is None:
         is_wide = len(sizes) and sizes.max() >= _LOG_FROM_RATIO * sizes.min()
         scale = "log" if is_wide and finite.min() >= 0 else "linear"
     if scale == "linear" or not len(sizes):
@@ -57,6 +56,28 @@ def _label_ticks(axis: Axis, plain: bool, zero: str = "0") -> None:
     else:
         axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def has_room(ax: Axes, ticks: Sequence[float], texts: Sequence[str], inches: float) -> bool:
+    """Whether `texts` at these rising `ticks` stay apart on an x axis that is `inches` long."""
+    left, right, *spots = ax.xaxis.get_transform().transform([*ax.get_xlim(), *ticks])
+    halves = np.array([width(text, TICK_SIZE) / 2 + 0.025 for text in texts])
+    return bool((np.diff(spots) / (right - left) * inches >= halves[1:] + halves[:-1]).all())
+
+
+def thin_ticks(ax: Axes, inches: float) -> None:
+    """Keep every second or third number on an x axis that is too short for them all."""
+    left, right = ax.get_xlim()
+    ticks = [tick for tick in ax.get_xticks() if left <= tick <= right]
+    texts = ax.xaxis.get_major_formatter().format_ticks(ticks)
+    # Of a power of ten in math text, only the digits and signs take room.
+    texts = [re.sub(r"[^-\d]", "", text) if text.startswith("$") else text for text in texts]
+    for step in range(1, len(ticks)):
+        kept = slice(ticks.index(0) % step if 0 in ticks else 0, None, step)
+        if has_room(ax, ticks[kept], texts[kept], inches):
+            if step > 1:
+                ax.set_xticks(ticks[kept])
+            return
 
 
 def tick_log(axis: Axis, low: float, high: float) -> None:

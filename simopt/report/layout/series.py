@@ -28,6 +28,7 @@ T = TypeVar("T")
 # Keyword arguments of a Matplotlib line.
 Style = dict[str, Any]
 
+CASE = "case"  # the swept key whose values are labels
 MOST_SERIES = 40
 MOST_PANELS = 24
 MOST_BANDS = 10
@@ -97,16 +98,14 @@ class Arrangement:
         self.notes: list[str] = []
         if not any(outcome.runs for outcome in self.outcomes):
             raise NotDrawable("there is nothing to draw: no run of this study has finished")
-        free = [key for key in varied_keys(data) if key not in along]
-        series_keys = [key for key in free if key == series_key(data)]
-        panel_keys = [key for key in free if key not in series_keys]
-        if len(request.axes) == 1:
-            series_keys, panel_keys = series_keys + panel_keys, []
+        series_keys, panel_keys = _split(data, request, along)
         levels = self._thinned(grouped(self.outcomes, series_keys), MOST_SERIES, "series")
         looks = _looks(data, series_keys, [level[0].cell for level in levels])
         groups = self._thinned(grouped(self.outcomes, panel_keys), MOST_PANELS, "panels")
 
         self.legend_title = key_name(series_keys[0]) if len(series_keys) == 1 else ""
+        if series_keys == [CASE]:
+            self.legend_title = ""
         self.shares_scales = not any(k.startswith("problem") for k in panel_keys)
         self.columns = len(grouped(self.outcomes, panel_keys[-1:])) if panel_keys[1:] else None
         self.panels = []
@@ -148,6 +147,8 @@ class Arrangement:
 
 def series_key(data: StudyData) -> str | None:
     """The key that colours every figure: a choice, by name rather than by number if possible."""
+    if CASE in varied_keys(data):
+        return CASE
     return min(choice_keys(data), key=lambda key: numbers_of(data, key) is not None, default=None)
 
 
@@ -173,6 +174,23 @@ def listed(outcomes: Sequence[Outcome], most: int = 4) -> str:
     names = [describe(o.cell, list(o.cell.values)) or "the only cell" for o in outcomes[:most]]
     rest = f"; and {len(outcomes) - most} more" if len(outcomes) > most else ""
     return "; ".join(names) + rest
+
+
+def _split(data: StudyData, request: Request, along: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The keys of the series and of the panels. Every varied key gets a place."""
+    for where, keys in (("series", request.series), ("panels", request.panels)):
+        if taken := [key for key in keys or () if key in along]:
+            raise InputError(f"{where}: {taken[0]} already lies along an axis")
+    series, panels = [*(request.series or ())], [*(request.panels or ())]
+    rest = [key for key in varied_keys(data) if key not in (*along, *series, *panels)]
+    if request.series is None and (usual := series_key(data)) in rest:
+        series.append(rest.pop(rest.index(usual)))
+    has_no_panels = request.panels == () or (not panels and len(request.axes) == 1)
+    if request.series == () and has_no_panels and rest:
+        raise InputError(f"series: cells differ in {rest[0]}, so it must make series or panels")
+    if has_no_panels or (panels and request.series != ()):
+        return series + rest, panels
+    return series, panels + rest
 
 
 def _name(cell: Cell, keys: Sequence[str]) -> str:

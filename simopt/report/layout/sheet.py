@@ -19,7 +19,7 @@ from simopt.report.layout.lettering import (
     wrap,
 )
 from simopt.report.layout.request import Request
-from simopt.report.layout.scales import Scale, fit_axis
+from simopt.report.layout.scales import fit_axis, thin_ticks
 from simopt.report.layout.series import Arrangement, Style
 
 # A legend: each label, with the keyword arguments of its sample line.
@@ -27,10 +27,16 @@ Entries = dict[str, Style]
 _Rows = list[tuple[str, Style]]
 
 
+_NARROWEST = 1.4  # inches for a panel, where the width is given
+
+
 class Sheet:
     """Panels to draw on. `finish` adds the words, and sizes a figure of our own."""
 
-    def __init__(self, request: Request, titles: Sequence[str], columns: int | None = None) -> None:
+    def __init__(
+        self, request: Request, titles: Sequence[str], columns: int | None = None, side: float = 0.5
+    ) -> None:
+        """`side` is roughly the inches that ticks, labels and a colour bar take across."""
         from simopt.report.layout.figure import new_panels
 
         count = len(titles)
@@ -39,22 +45,39 @@ class Sheet:
         self._request, self._titles = request, [literal(title) for title in titles]
         fitting = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
         self.columns = columns if columns and columns <= 4 and not count % columns else fitting
+        if request.width and (most := int((request.width - side) / _NARROWEST)) < self.columns:
+            self.columns = max(most, 1) if count > 3 else 1
         self.rows = math.ceil(count / self.columns)
         self.panel_size = {1: (4.2, 2.9), 2: (3.0, 2.35)}.get(self.columns, (2.25, 1.9))
+        if request.width:
+            w = max((request.width - side) / self.columns - 0.1, 0.5)
+            self.panel_size = (w, max(w * (0.68 if self.rows == 1 else 0.5), 1.5))
         self.shares_y = False
+        self._has_numbers_on_x = False
         self.axes = [*request.axes] or new_panels(count, self.rows, self.columns, request.in_pyplot)
         self.figure: Any = self.axes[0].figure
 
     @classmethod
-    def of(cls, request: Request, arrangement: Arrangement) -> Sheet:
-        return cls(request, [panel.title for panel in arrangement.panels], arrangement.columns)
+    def of(cls, request: Request, arrangement: Arrangement, side: float = 0.5) -> Sheet:
+        return cls(
+            request, [panel.title for panel in arrangement.panels], arrangement.columns, side
+        )
 
-    def fit(self, which: str, values: Sequence[list[Any]], scale: Scale, shared: bool) -> None:
-        """Fit one axis of each panel to that panel's `values`, or to all panels' if `shared`."""
+    def resize(self, w: float, h: float) -> None:
+        """Ask for panels of this size. A width that the user gave still holds."""
+        self.panel_size = (self.panel_size[0] if self._request.width else w, h)
+
+    def fit(self, which: str, values: Sequence[list[Any]], scale: str | None, shared: bool) -> None:
+        """Fit one axis of each panel to that panel's `values`, or to all panels' if `shared`.
+
+        The user's choice of scale comes before `scale`.
+        """
+        scale = getattr(self._request, f"{which}scale") or scale
         everything = [np.concatenate([[], *(np.ravel(part) for own in values for part in own)])]
         for ax, own in zip(self.axes, values, strict=True):
             fit_axis(ax, which, everything if shared else own, scale)
         self.shares_y |= shared and which == "y"
+        self._has_numbers_on_x |= which == "x"
 
     def finish(
         self, x: str, y: str, caption: Sequence[str], legend: Entries | None = None, title: str = ""
@@ -68,9 +91,6 @@ class Sheet:
     def _finish_own_figure(self, x: str, y: str, words: str, entries: _Rows, title: str) -> None:
         figure, (w, h) = self.figure, self.panel_size
         for i, ax in enumerate(self.axes):
-            ax.set_title(wrap(self._titles[i], LABEL_SIZE, w), size=LABEL_SIZE, y=1, pad=5)
-            if i + self.columns >= len(self.axes):
-                ax.set_xlabel(wrap(x, LABEL_SIZE, w), size=LABEL_SIZE)
             if i % self.columns == 0:
                 ax.set_ylabel(wrap(y, LABEL_SIZE, h), size=LABEL_SIZE)
             elif self.shares_y:
@@ -80,6 +100,17 @@ class Sheet:
         figure.set_size_inches(grid * (w + 1, h + 2) + (4, 0))
         without_tex(figure).get_layout_engine().execute(figure)
         across, up = figure.get_size_inches() + grid * ((w, h) - _inches(self.axes[0].bbox, figure))
+        if given := self._request.width:
+            w, across = w + (given - across) / self.columns, given
+
+        for i, ax in enumerate(self.axes):
+            ax.set_title(wrap(self._titles[i], LABEL_SIZE, w), size=LABEL_SIZE, y=1, pad=5)
+            if i + self.columns >= len(self.axes):
+                ax.set_xlabel(wrap(x, LABEL_SIZE, w), size=LABEL_SIZE)
+            if self._has_numbers_on_x:
+                thin_ticks(ax, w)
+        up += self.rows * max(_extent(ax.title)[1] + 0.05 for ax in self.axes)
+        up += _extent(self.axes[-1].xaxis.label)[1] + 0.05
 
         room = across - 0.15
         # Not a supxlabel, which Matplotlib 3.10.0 cannot remove.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simopt.report.layout.lettering import MUTED, NOTE_SIZE, literal
+from simopt.report.layout.lettering import MUTED, NOTE_SIZE, row_names
 from simopt.report.layout.request import Request
 from simopt.report.layout.scales import HUGE
 from simopt.report.layout.series import Arrangement, Look, Style
@@ -28,13 +28,15 @@ def box(data: StudyData, request: Request) -> Sheet:
     metric, stand_in = quantities.available(metric, outcomes)
     to_target = quantities.is_to_target(metric, outcomes)
     names = list(dict.fromkeys(s.name for panel in arrangement.panels for s in panel.series))
-    sheet = Sheet.of(request, arrangement)
-    sheet.panel_size = (sheet.panel_size[0], max(0.3 * len(names), 0.9))
+    rows, side = row_names(names, request.width)
+    sheet = Sheet.of(request, arrangement, side)
+    lines = max(row.count("\n") for row in rows) + 1
+    sheet.resize(sheet.panel_size[0], max(max(0.3, 0.15 * lines) * len(names), 0.9))
     sheet.shares_y = True
     values = [[_finite(o, metric) for o in panel.outcomes] for panel in arrangement.panels]
-    sheet.fit("x", values, "auto", arrangement.shares_scales)
+    sheet.fit("x", values, None, arrangement.shares_scales)
     for ax, panel in zip(sheet.axes, arrangement.panels, strict=True):
-        ax.set_yticks(range(len(names)), [literal(name, 50) for name in names])
+        ax.set_yticks(range(len(names)), rows)
         ax.set_ylim(len(names) - 0.4, -0.6)
         ax.grid(False, axis="y")
         for series in panel.series:

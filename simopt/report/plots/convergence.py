@@ -9,52 +9,65 @@ import numpy as np
 
 from simopt.report.layout.lettering import MUTED, literal
 from simopt.report.layout.request import Request
-from simopt.report.layout.scales import Scale
+from simopt.report.layout.scales import HUGE
 from simopt.report.layout.series import Arrangement, Panel, Series, Style, listed
 from simopt.report.layout.sheet import Entries, Sheet
 from simopt.report.plots.curves import Curve, curves_of
 from simopt.report.text import quantities
+from simopt.result import TRACE_COLUMNS
 from simopt.study.analysis.outcomes import COSTS
 from simopt.study.data import StudyData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ERRORS = ("error", "mean_error", "live_error", "disagreement")
-_VALUES = ("best", "mean_value", "live_best")
 _TARGET_LINE: Style = {"color": MUTED, "linewidth": 0.7, "linestyle": (0, (6, 3))}
 _TRAFFIC = ("messages", "bytes")
+# A linear axis suits curves that are half done no sooner than this share of its length.
+_EARLIEST_HALF = 0.04
 
 
 def convergence(data: StudyData, request: Request) -> Sheet:
     x = quantities.choose(request.x, COSTS, "x", "messages")
-    y = quantities.choose(request.y, (*_ERRORS, *_VALUES), "y", "error")
+    columns = [name for name in TRACE_COLUMNS if name not in COSTS]
+    y = quantities.choose(request.y, columns, "y", "") or None
     return next(curve_sheets(data, request, [x], y))
 
 
 def messages(data: StudyData, request: Request) -> Sheet:
     y = quantities.choose(request.y, ("messages", "bytes"), "y", "messages")
-    x = quantities.choose(request.x, ("time", "rounds", "evaluations"), "x", "time")
+    x = quantities.choose(request.x, [cost for cost in COSTS if cost != y], "x", "time")
     return next(curve_sheets(data, request, [x], y))
 
 
-def curve_sheets(data: StudyData, request: Request, xs: Sequence[str], y: str) -> Iterator[Sheet]:
+def curve_sheets(
+    data: StudyData, request: Request, xs: Sequence[str], y: str | None
+) -> Iterator[Sheet]:
     """One sheet for each cost in `xs`, from a single pass over the traces."""
     arrangement = Arrangement(data, request)
-    y, stand_in = quantities.available(y, arrangement.drawn)
+    y, stand_in = quantities.available(
+        y or quantities.target_column(arrangement.drawn), arrangement.drawn
+    )
     curves = {o.cell.index: curves_of(data, o, xs, y) for o in arrangement.drawn if o.runs}
     for x in xs:
         against_x = {index: by_cost[x] for index, by_cost in curves.items()}
         sheet = Sheet.of(request, arrangement)
-        legend = _draw(sheet, arrangement, against_x, x, y)
+        legend = _draw(sheet, arrangement, against_x, x, y, request.xscale)
         caption = [*_caption(arrangement, against_x, x, y), stand_in, *arrangement.caveats]
+        if len({ax.get_xlim() for ax in sheet.axes}) > 1:
+            caption.append("The panels' scales differ.")
         labels = quantities.LABELS[x], quantities.label(y, arrangement.drawn)
         sheet.finish(*labels, caption, legend, arrangement.legend_title)
         yield sheet
 
 
 def _draw(
-    sheet: Sheet, arrangement: Arrangement, curves: dict[int, Curve], x: str, y: str
+    sheet: Sheet,
+    arrangement: Arrangement,
+    curves: dict[int, Curve],
+    x: str,
+    y: str,
+    x_scale: str | None,
 ) -> Entries:
     panels = [
         [(s, curves[o.cell.index]) for s in panel.series for o in s.outcomes if o.runs]
@@ -67,12 +80,22 @@ def _draw(
         [levels, *((c.low, c.median, c.high) if bands else c.median for _, c in panel)]
         for panel, levels in zip(panels, targets, strict=True)
     ]
-    x_scale: Scale = "auto" if y in COSTS else "log"
-    y_scale: Scale = "log" if y in _ERRORS else "auto"
-    if y in COSTS and _ends_are_close(curves):
-        x_scale = y_scale = "linear"
-    sheet.fit("x", [own or [[0]] for own in xs], x_scale, _shares_x(arrangement, xs))
+    y_scale = "log" if y.endswith("error") or y == "disagreement" else None
+    # A panel whose cells all spend nothing keeps an axis of its own, with the one tick 0.
+    shares_x = arrangement.shares_scales and all(xs)
+    if y in COSTS:
+        y_scale = "linear" if _ends_are_close(curves) else None
+        x_scale = x_scale or y_scale
     sheet.fit("y", ys, y_scale, arrangement.shares_scales)
+    if y not in COSTS:
+        # A log axis gives most of its length to the start, and squeezes the stops together.
+        spans = [_span(ax, [c for _, c in p]) for ax, p in zip(sheet.axes, panels, strict=True)]
+        suits_each = all(half >= _EARLIEST_HALF * end for half, end in spans)
+        suits_all = min(h for h, _ in spans) >= _EARLIEST_HALF * max(end for _, end in spans)
+        x_scale = x_scale or ("linear" if suits_each and x not in _TRAFFIC else "log")
+        shares_x &= x_scale == "log" or suits_all or not suits_each
+    origin = [[0]] * (x_scale == "linear")
+    sheet.fit("x", [own + origin or [[0]] for own in xs], x_scale, shares_x)
 
     spends = {series.name for panel in panels for series, curve in panel if not curve.is_free}
     legend: Entries = {}
@@ -88,9 +111,16 @@ def _draw(
     return legend | ({"target": _TARGET_LINE} if any(targets) else {})
 
 
-def _shares_x(arrangement: Arrangement, xs: list[list[np.ndarray]]) -> bool:
-    """A panel whose cells all spend nothing keeps an axis of its own, with the one tick 0."""
-    return arrangement.shares_scales and all(xs)
+def _span(ax: Axes, curves: list[Curve]) -> tuple[float, float]:
+    """The first x at which a curve has come half its way on the y axis, and the last x of any."""
+    halves = [np.inf]
+    for curve in curves:
+        is_shown = np.isfinite(curve.median)
+        heights = ax.yaxis.get_transform().transform(np.clip(curve.median[is_shown], -HUGE, HUGE))
+        moved = np.abs(heights - heights[:1])
+        if moved.any():
+            halves.append(curve.x[is_shown][np.argmax(moved >= moved.max() / 2)])
+    return min(halves), max((curve.x[-1] for curve in curves), default=0)
 
 
 def _ends_are_close(curves: dict[int, Curve]) -> bool:
@@ -103,7 +133,7 @@ def _draw_curve(ax: Axes, series: Series, curve: Curve, band: bool) -> None:
     marked = min(int(np.searchsorted(x, curve.stop)), len(x) - 1)
     if curve.is_free:
         left, right = ax.get_xlim()
-        x = np.array([0.0] if left < 0 else [left, right])
+        x = np.array([0.0] if left == -right else [max(left, 0), right])
         low, median, high = (np.repeat(values, len(x)) for values in (low, median, high))
     is_shown = np.isfinite(median)
     style: Style = series.look.line | series.look.point | {"markevery": [marked], "zorder": 3}
@@ -117,8 +147,8 @@ def _draw_curve(ax: Axes, series: Series, curve: Curve, band: bool) -> None:
 
 
 def _targets(panel: Panel, y: str) -> list[float]:
-    rule = {"error": "error", "best": "value"}.get(y)
-    levels = {outcome.cell.scenario["stop"][rule] for outcome in panel.outcomes if rule}
+    rule = "value" if y == "best" else y if y.endswith("error") else None
+    levels = {outcome.cell.scenario["stop"].get(rule) for outcome in panel.outcomes}
     return sorted(levels - {None})
 
 

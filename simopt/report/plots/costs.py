@@ -32,7 +32,7 @@ def tradeoff(data: StudyData, request: Request) -> Sheet:
     own = [[o.cell.index for o in p.outcomes if o.cell.index in spots] for p in arrangement.panels]
     for side, which in enumerate("xy"):
         values = [[spots[index][side] for index in indices] for indices in own]
-        sheet.fit(which, values, "auto", arrangement.shares_scales)
+        sheet.fit(which, values, None, arrangement.shares_scales)
 
     legend: Entries = {}
     for ax, panel, indices in zip(sheet.axes, arrangement.panels, own, strict=True):
@@ -62,7 +62,7 @@ def ecdf(data: StudyData, request: Request) -> Sheet:
     arrangement = _with_target(data, request, "ecdf")
     sheet = Sheet.of(request, arrangement)
     costs = [[outcome[x] for outcome in panel.outcomes] for panel in arrangement.panels]
-    sheet.fit("x", costs, "auto", arrangement.shares_scales)
+    sheet.fit("x", costs, None, arrangement.shares_scales)
     sheet.fit("y", [[(0, 1)]] * len(costs), "linear", shared=True)
     everywhere = [series for panel in arrangement.panels for series in panel.series]
     reaches = {s.name for s in everywhere if any(o.reached.any() for o in s.outcomes)}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,10 +14,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
 
-_MOST_LABELS = 80
+MOST_NAMES = 80
 _MOST_ARROWS = 300
 _MOST_LAID_OUT = 1500
 _LABEL_SIZE = 6.5
+_GAPS = (4, 11, 18, 26)  # points from a node to its name
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
+_LEADER = {"arrowstyle": "-", "color": INK, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
+_NAME: dict[str, Any] = {
+    "textcoords": "offset points",
+    "ha": "center",
+    "va": "center",
+    "fontsize": _LABEL_SIZE,
+    "bbox": {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4},
+    "zorder": 4,
+    "usetex": False,
+    "in_layout": False,
+}
 
 
 def draw_network(
@@ -68,7 +82,7 @@ def draw_network(
     faces = np.where(hollow, "white", INK)
     x, y = points.T
     ax.scatter(x, y, s=area, c=faces, edgecolors=INK, linewidths=area / 40, zorder=3)
-    ax.margins(0.12)
+    ax.margins(0.14)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     if labels is not None:
@@ -126,34 +140,33 @@ def _arrows(ax: Axes, starts: np.ndarray, ends: np.ndarray) -> None:
 
 
 def name_nodes(ax: Axes, labels: Sequence[str]) -> None:
-    """Put each name on the first free side of its node, and leave out one that has none."""
+    """Put each name in the nearest free place, with a line to its node if that is not beside it."""
     from matplotlib.transforms import Bbox
 
-    if len(labels) > _MOST_LABELS:
+    if len(labels) > MOST_NAMES:
         return
     points = np.asarray(ax.collections[-1].get_offsets())
     ax.autoscale()  # afresh, as each change of the Axes' shape has only widened the limits
     ax.apply_aspect()
     places = ax.transData.transform(points) * 72 / ax.figure.dpi
+    frame = Bbox(ax.bbox.get_points() * 72 / ax.figure.dpi).padded(3)
     taken = [Bbox.from_bounds(x - 2, y - 2, 4, 4) for x, y in places]
     for point, (x, y), label in zip(points, places, labels, strict=True):
         text = literal(label, 24)
         w, h = 72 * width(text, _LABEL_SIZE), _LABEL_SIZE + 1
-        sides = [(-w / 2, 4), (-w / 2, -4 - h), (5, -h / 2), (-5 - w, -h / 2)]
-        for dx, dy in (*sides, (3, 2), (-3 - w, 2), (3, -2 - h), (-3 - w, -2 - h)):
-            box = Bbox.from_bounds(x + dx, y + dy, w, h)
-            if not box.count_overlaps(taken):
+        for gap, (across, up) in product(_GAPS, _SIDES):
+            step = gap / np.hypot(across, up)
+            dx, dy = across * (step + w / 2), up * (step + h / 2)
+            box = Bbox.from_bounds(x + dx - w / 2, y + dy - h / 2, w, h)
+            if all(frame.contains(*end) for end in box.get_points()) and not box.count_overlaps(
+                taken
+            ):
                 taken.append(box)
                 ax.annotate(
                     text,
                     tuple(point),
                     (dx, dy),
-                    textcoords="offset points",
-                    va="bottom",
-                    fontsize=_LABEL_SIZE,
-                    bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4},
-                    zorder=4,
-                    usetex=False,
-                    in_layout=False,
+                    arrowprops=_LEADER if gap > _GAPS[0] else None,
+                    **_NAME,
                 )
                 break

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.report.files import replacing
-from simopt.report.layout.request import Request
+from simopt.report.layout.request import Keys, Request, read_request
 from simopt.report.layout.series import NotDrawable
 from simopt.report.layout.sheet import Sheet
 from simopt.report.plots import boxes, convergence, costs, sweeps, traffic
@@ -21,15 +22,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# Each kind's function, and the options that it takes besides the width.
+_ALL = ("x", "y", "series", "panels", "xscale", "yscale")
 _DRAW = {
-    "convergence": convergence.convergence,
-    "tradeoff": costs.tradeoff,
-    "metric": sweeps.metric,
-    "heatmap": sweeps.heatmap,
-    "box": boxes.box,
-    "ecdf": costs.ecdf,
-    "messages": convergence.messages,
-    "network": traffic.network,
+    "convergence": (convergence.convergence, _ALL),
+    "tradeoff": (costs.tradeoff, _ALL),
+    "metric": (sweeps.metric, _ALL),
+    "heatmap": (sweeps.heatmap, ("x", "y", "series", "panels")),
+    "box": (boxes.box, ("x", "y", "series", "panels", "xscale")),
+    "ecdf": (costs.ecdf, ("x", "y", "series", "panels", "xscale")),
+    "messages": (convergence.messages, _ALL),
+    "network": (traffic.network, ()),
 }
 KINDS = tuple(_DRAW)
 
@@ -51,6 +54,11 @@ def plot(
     x: str | None = None,
     y: str | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+    series: Keys | None = None,
+    panels: Keys | None = None,
+    xscale: str | None = None,
+    yscale: str | None = None,
+    width: str | float | None = None,
 ) -> Any:
     """Draw on a new pyplot figure, or on `ax`. Returns the Axes, or an array of one a panel.
 
@@ -61,7 +69,10 @@ def plot(
     given = [] if ax is None else list(np.ravel(np.array(ax, object)))
     if not all(isinstance(one, Axes) for one in given):
         raise InputError(f"ax: must be Matplotlib Axes, not {type(ax).__name__}")
-    axes = _draw(data, kind, Request(x, y, given, in_pyplot=True)).axes
+    if given and width is not None:
+        raise InputError("width: your own Axes keep their size; leave out either ax or width")
+    looks = {"series": series, "panels": panels, "xscale": xscale, "yscale": yscale, "width": width}
+    axes = _draw(data, kind, {"x": x, "y": y, **looks}, axes=given, in_pyplot=True).axes
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
 
@@ -71,15 +82,22 @@ def save_plot(
     kind: str = "convergence",
     x: str | None = None,
     y: str | None = None,
+    *,
+    series: Keys | None = None,
+    panels: Keys | None = None,
+    xscale: str | None = None,
+    yscale: str | None = None,
+    width: str | float | None = None,
 ) -> Path:
     """Write one figure as PNG, SVG or PDF, by the ending of `path`."""
     _format_of(Path(path))
-    return save_figure(figure_of(data, kind, x, y), Path(path))
+    looks = {"series": series, "panels": panels, "xscale": xscale, "yscale": yscale, "width": width}
+    return save_figure(figure_of(data, kind, x, y, **looks), Path(path))
 
 
 def save_standard_plots(data: StudyData, folder: Path | str) -> list[Path]:
     """Write convergence against messages, time and evaluations; nothing if no run has finished."""
-    sheets = convergence.curve_sheets(data, Request(), _STANDARD_COSTS, "error")
+    sheets = convergence.curve_sheets(data, Request(), _STANDARD_COSTS, None)
     try:
         return [
             save_figure(sheet.figure, Path(folder, f"convergence-vs-{cost}.png"))
@@ -89,9 +107,11 @@ def save_standard_plots(data: StudyData, folder: Path | str) -> list[Path]:
         return []
 
 
-def figure_of(data: StudyData, kind: str, x: str | None = None, y: str | None = None) -> Figure:
+def figure_of(
+    data: StudyData, kind: str, x: str | None = None, y: str | None = None, **looks: Any
+) -> Figure:
     """A figure that pyplot knows nothing of."""
-    return _draw(data, kind, Request(x, y)).figure
+    return _draw(data, kind, {"x": x, "y": y, **looks}).figure
 
 
 def save_figure(figure: Figure, path: Path) -> Path:
@@ -107,13 +127,18 @@ def render(figure: Figure, file: Path | IO[bytes], ending: str) -> None:
 
     from simopt.report.layout.figure import SETTINGS
 
-    with rc_context(SETTINGS):
+    # A tight crop, if the user has made it their default, would change the width.
+    with rc_context(SETTINGS | {"savefig.bbox": "standard"}):
         figure.savefig(file, format=ending, dpi=_DPI, **_SAVE_OPTIONS[ending])
 
 
-def _draw(data: StudyData, kind: str, request: Request) -> Sheet:
+def _draw(data: StudyData, kind: str, options: dict[str, Any], **surface: Any) -> Sheet:
     kind = pick(_OTHER_SPELLINGS.get(str(kind).lower(), kind), KINDS, "kind")
-    return _DRAW[kind](data, request)
+    draw, taken = _DRAW[kind][0], (*_DRAW[kind][1], "width")
+    given = {name: value for name, value in options.items() if value is not None}
+    if extra := [name for name in given if name not in taken]:
+        raise InputError(f'{extra[0]}: kind "{kind}" takes only {", ".join(taken)}; leave it out')
+    return draw(data, replace(read_request(data, given), **surface))
 
 
 def _format_of(path: Path) -> str:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simopt.errors import InputError, unknown
+from simopt.errors import InputError
 from simopt.report.layout.colorbar import add_colorbar, color_scale
-from simopt.report.layout.lettering import INK, MUTED, TICK_SIZE, literal, number, width
-from simopt.report.layout.request import Request
+from simopt.report.layout.lettering import INK, MUTED, TICK_SIZE, literal, number, row_names, width
+from simopt.report.layout.request import Request, swept_key
+from simopt.report.layout.scales import has_room
 from simopt.report.layout.series import (
     Arrangement,
     NotDrawable,
@@ -37,8 +38,9 @@ _MOST_TICKS = 16
 def metric(data: StudyData, request: Request) -> Sheet:
     key, name, stand_in = _key_and_metric(data, request.x, request.y)
     numeric = {k: numbers for k in varied_keys(data) if (numbers := numbers_of(data, k))}
+    free = [k for k in numeric if k not in (*(request.series or ()), *(request.panels or ()))]
     key = key or min(
-        numeric, key=lambda k: (k == series_key(data), -len(numeric[k][0])), default=None
+        free or numeric, key=lambda k: (k == series_key(data), -len(numeric[k][0])), default=None
     )
     if key is None or key not in numeric:
         raise NotDrawable('kind: metric needs a swept number, duration or rate as x; try "box"')
@@ -48,10 +50,10 @@ def metric(data: StudyData, request: Request) -> Sheet:
     to_target = quantities.is_to_target(name, outcomes)
     found = {o.cell.index: quantities.estimate(o, name, to_target) for o in outcomes}
     sheet = Sheet.of(request, arrangement)
-    sheet.fit("x", [[list(places.values())]] * len(sheet.axes), "auto", shared=True)
+    sheet.fit("x", [[list(places.values())]] * len(sheet.axes), None, shared=True)
     whole = [(0, 1)] if name in quantities.SHARES else []
     values = [[*whole, *(found[o.cell.index] for o in p.outcomes)] for p in arrangement.panels]
-    sheet.fit("y", values, "linear" if whole else "auto", arrangement.shares_scales)
+    sheet.fit("y", values, "linear" if whole else None, arrangement.shares_scales)
 
     is_off_scale = any(np.isinf(value) for _, value, _ in found.values())
     ticked = [_tick_at(ax, places, sheet.panel_size[0]) for ax in sheet.axes]
@@ -78,12 +80,8 @@ def metric(data: StudyData, request: Request) -> Sheet:
 
 def heatmap(data: StudyData, request: Request) -> Sheet:
     across, name, stand_in = _key_and_metric(data, request.x, request.y)
-    keys = sorted(varied_keys(data), key=lambda key: key != series_key(data))
-    if len(keys) < 2:
-        raise NotDrawable(f'kind: heatmap needs two swept keys, not {len(keys)}; try "box"')
-    down = next(key for key in keys if key != across)
-    across = across or keys[1]
-    arrangement = Arrangement(data, replace(request, axes=()), along=[across, down])
+    across, down = _heatmap_keys(data, request, across)
+    arrangement = Arrangement(data, replace(request, series=(), axes=()), along=[across, down])
     outcomes = arrangement.drawn
     to_target = quantities.is_to_target(name, outcomes)
     columns, rows = _levels(data, across), _levels(data, down)
@@ -93,17 +91,21 @@ def heatmap(data: StudyData, request: Request) -> Sheet:
             place = rows[shown(outcome.cell, down)], columns[shown(outcome.cell, across)]
             grid[place] = quantities.estimate(outcome, name, to_target)[1]
 
-    sheet = Sheet.of(request, arrangement)
-    w = float(np.clip(0.65 * len(columns), 2, 9 / (sheet.columns + 0.6)))
-    h = float(np.clip(0.36 * len(rows), 1.7, 4))
-    sheet.panel_size = (w, h)
+    names, side = row_names(list(rows), request.width)
+    sheet = Sheet.of(request, arrangement, side + 0.9)
+    lines = max(row.count("\n") for row in names) + 1
+    sheet.resize(
+        float(np.clip(0.65 * len(columns), 2, 9 / (sheet.columns + 0.6))),
+        float(np.clip(max(0.36, 0.15 * lines) * len(rows), 1.7, 4 * lines)),
+    )
+    w, h = sheet.panel_size
     sheet.shares_y = True
     scale = color_scale(np.array([0, 1]) if name in quantities.SHARES else grids)
     is_higher_better = name in quantities.SHARES or all(o.sign(name) < 0 for o in outcomes)
     for ax, grid in zip(sheet.axes, grids, strict=True):
         colors = "viridis" if is_higher_better else "viridis_r"
         mesh = ax.pcolormesh(np.ma.masked_invalid(grid), cmap=colors, norm=scale)
-        _name_tiles(ax, list(columns), list(rows), w)
+        _name_tiles(ax, [literal(text, 40) for text in columns], names, w)
         _mark_tiles(ax, mesh, grid, (w / len(columns), h / len(rows)), to_target)
     add_colorbar(sheet, mesh, quantities.cell_label(name, outcomes))
     caption = [quantities.explain(name, outcomes, arrangement.run_count, bars=False), stand_in]
@@ -114,15 +116,28 @@ def heatmap(data: StudyData, request: Request) -> Sheet:
     return sheet
 
 
+def _heatmap_keys(data: StudyData, request: Request, across: str | None) -> tuple[str, str]:
+    """The keys of the columns and of the rows, which are the series."""
+    if request.series is not None and (len(request.series) != 1 or across in request.series):
+        raise InputError("series: a heatmap's rows need one swept key, other than its x")
+    down = request.series[0] if request.series else None
+    free = [key for key in varied_keys(data) if key not in (across, down, *(request.panels or ()))]
+    free.sort(key=lambda key: key != series_key(data))
+    if len(free) < (across, down).count(None):
+        besides = " besides those of the panels" * bool(request.panels)
+        raise NotDrawable(f'kind: heatmap needs two swept keys{besides}; try "box"')
+    down = down or free.pop(0)
+    if request.panels == () and (extra := free[across is None :]):
+        raise InputError(f"panels: a heatmap has no other place for {extra[0]}")
+    return across or free[0], down
+
+
 def _key_and_metric(data: StudyData, x: str | None, y: str | None) -> tuple[str | None, str, str]:
     """`x` is a swept key and `y` the metric; a metric given alone as `x` is understood too."""
-    keys, outcomes, key = varied_keys(data), outcomes_of(data), None
-    if x is not None:
-        wanted = canonical_key(x)
-        key = next((k for k in keys if wanted in map(canonical_key, (k, key_name(k)))), None)
-        if key is None and (y is not None or wanted not in quantities.CELL_METRICS):
-            raise InputError(f"x: must be a swept key: {unknown(x, keys)}")
-        y = y if key else x
+    keys, outcomes = varied_keys(data), outcomes_of(data)
+    if x is not None and y is None and canonical_key(x) in quantities.CELL_METRICS:
+        x, y = (x, y) if canonical_key(x) in map(key_name, keys) else (None, x)
+    key = None if x is None else swept_key(keys, x, "x")
     name = quantities.choose(y, quantities.CELL_METRICS, "y", quantities.default_metric(outcomes))
     if name == "success_rate" and not any(outcome.target for outcome in outcomes):
         raise NotDrawable("y: success_rate needs a target; set stop.error or stop.value")
@@ -140,9 +155,7 @@ def _tick_at(ax: Axes, places: dict[str, float], inches: float) -> bool:
     """Tick the swept values as the user wrote them, if they have room."""
     texts = sorted(places, key=places.__getitem__)
     ticks = [places[text] for text in texts]
-    left, right, *spots = ax.xaxis.get_transform().transform([*ax.get_xlim(), *ticks])
-    halves = np.array([width(text, TICK_SIZE) / 2 + 0.02 for text in texts])
-    if (np.diff(spots) / (right - left) * inches < halves[1:] + halves[:-1]).any():
+    if not has_room(ax, ticks, texts, inches):
         return False
     ax.set_xticks(ticks, [literal(text) for text in texts])
     return True
@@ -183,7 +196,7 @@ def _levels(data: StudyData, key: str) -> dict[str, int]:
 def _name_tiles(ax: Axes, columns: list[str], rows: list[str], inches: float) -> None:
     for axis, names in ((ax.xaxis, columns), (ax.yaxis, rows)):
         places = thinned(list(range(len(names))), _MOST_TICKS)
-        axis.set_ticks([p + 0.5 for p in places], [literal(names[p], 40) for p in places])
+        axis.set_ticks([p + 0.5 for p in places], [names[p] for p in places])
     if max(width(name, TICK_SIZE) for name in columns) > 0.9 * inches / len(ax.get_xticks()):
         ax.tick_params(axis="x", labelrotation=90)
     ax.set_ylim(len(rows), 0)
@@ -209,5 +222,5 @@ def _mark_tiles(
             ax.add_patch(Rectangle((column, row), 1, 1, **style))  # type: ignore[arg-type]
         elif np.isfinite(value) and np.dot(mesh.to_rgba(value)[:3], (0.3, 0.6, 0.1)) < 0.5:
             ink = "white"
-        if size >= 5.5:
+        if size >= 6:
             ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=size, color=ink)

@@ -1,19 +1,15 @@
 """Each cell's network, with the messages that crossed each link."""
 
-from simopt.errors import InputError
 from simopt.report.layout.colorbar import add_colorbar
 from simopt.report.layout.request import Request
 from simopt.report.layout.series import MOST_PANELS, NotDrawable, thinned
 from simopt.report.layout.sheet import Sheet
-from simopt.report.plots.drawing import draw_network, name_nodes
+from simopt.report.plots.drawing import MOST_NAMES, draw_network, name_nodes
 from simopt.study.analysis.outcomes import describe, varied_keys
 from simopt.study.data import StudyData
 
 
 def network(data: StudyData, request: Request) -> Sheet:
-    x, y = request.x, request.y
-    if x or y:
-        raise InputError(f"{'x' if x else 'y'}: a network has no axes to choose; leave it out")
     kept = [cell for cell in data.cells if data.link_load(cell) is not None]
     if not kept:
         raise NotDrawable(
@@ -23,9 +19,7 @@ def network(data: StudyData, request: Request) -> Sheet:
     cells, keys = thinned(kept, len(request.axes) or MOST_PANELS), varied_keys(data)
     last_key_levels = len({str(cell.values[key]) for cell in cells for key in keys[-1:]})
     columns = last_key_levels if keys[1:] and len(cells) == len(data.cells) else None
-    sheet = Sheet(request, [describe(cell, keys) for cell in cells], columns)
-    side = min(sheet.panel_size[0], max(8 / sheet.rows, 1.7))
-    sheet.panel_size = (5.5, 4.2) if len(cells) == 1 else (side, side)
+    sheet = Sheet(request, [describe(cell, keys) for cell in cells], columns, side=0.6)
     loads = [load for load in map(data.link_load, cells) if load is not None]
     drawn = [
         draw_network(
@@ -33,6 +27,9 @@ def network(data: StudyData, request: Request) -> Sheet:
         )
         for ax, k in zip(sheet.axes, loads, strict=True)
     ]
+    w = 5.5 if len(cells) == 1 and not request.width else sheet.panel_size[0]
+    tallest = max((ax.dataLim.height or 1e-9) / (ax.dataLim.width or 1e-9) for ax in sheet.axes)
+    sheet.resize(w, min(0.6 + w * tallest, w, 4.2, max(8 / sheet.rows, 1.7)))
     if loaded := [lines for lines in drawn if lines.get_array() is not None]:
         busiest = max(lines.get_clim()[1] for lines in loaded)
         for lines in loaded:
@@ -41,11 +38,12 @@ def network(data: StudyData, request: Request) -> Sheet:
     caption = ["Messages sent in the first repeat, both directions of a link added up."]
     if len(cells) < len(data.cells):
         caption.append(f"{len(cells)} of {len(data.cells):,} cells are shown.")
+    if any(load.nodes > MOST_NAMES for load in loads):
+        caption.append(f"Networks of over {MOST_NAMES} nodes are drawn without names.")
     sheet.finish("", "", caption)
     # Where a node's name fits depends on the panel's final size.
     if engine := sheet.figure.get_layout_engine():
         engine.execute(sheet.figure)
     for ax, load in zip(sheet.axes, loads, strict=True):
-        if load.labels:
-            name_nodes(ax, load.labels)
+        name_nodes(ax, load.labels or [str(node) for node in range(load.nodes)])
     return sheet

@@ -16,6 +16,7 @@ LABELS = {
     "rounds": "Rounds (steps per node)",
     "error": "Error of the best point",
     "mean_error": "Mean error over nodes",
+    "worst_error": "Worst error over nodes",
     "disagreement": "Disagreement between nodes",
     "live_error": "Best error on a live node",
     "best": "Best value found",
@@ -57,6 +58,13 @@ def available(name: str, outcomes: Sequence[Outcome]) -> tuple[str, str]:
     return name, ""
 
 
+def target_column(outcomes: Sequence[Outcome]) -> str:
+    """The error that the runs stop on, which is the best point's unless a target names another."""
+    stops = [outcome.cell.scenario["stop"] for outcome in outcomes]
+    named = (n for n in ("worst_error", "mean_error") if any(s.get(n) is not None for s in stops))
+    return next(named, "error")
+
+
 def default_metric(outcomes: Sequence[Outcome]) -> str:
     return "time" if any(outcome.success_rate > 0 for outcome in outcomes) else "error"
 
@@ -68,7 +76,8 @@ def is_to_target(metric: str, outcomes: Sequence[Outcome]) -> bool:
 def label(name: str, outcomes: Sequence[Outcome]) -> str:
     """The axis label of a quantity as it stands during a run, or at its stop."""
     is_maximized = all(outcome.sign(name) < 0 for outcome in outcomes)
-    return LABELS[name] + " (higher is better)" * is_maximized
+    words = LABELS.get(name) or name.replace("_", " ").capitalize()
+    return words + " (higher is better)" * is_maximized
 
 
 def run_label(metric: str, outcomes: Sequence[Outcome]) -> str:

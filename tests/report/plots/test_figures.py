@@ -5,37 +5,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib import rc_context
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from simopt.errors import InputError
 from simopt.report import KINDS, plot, save_plot
 from simopt.report.plots.kinds import figure_of
+from tests.report.plots.looking import assert_tidy, line_named, texts
 from tests.study.handmade import WORDS, awkward, grid, hits, study, wordy
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 GRID = grid(repeats=3)
-
-
-def texts(figure):
-    return [text.get_text() for text in figure.findobj(Text) if text.get_visible()]
-
-
-def line_named(ax, name):
-    (line,) = (line for line in ax.lines if line.get_label() == name)
-    return line
-
-
-def assert_tidy(figure):
-    """Nothing is cut off at the edge, and the legend covers no panel."""
-    renderer = FigureCanvasAgg(figure).get_renderer()
-    figure.draw_without_rendering()
-    ink, page = figure.get_tightbbox(renderer), figure.bbox_inches
-    assert (ink.min >= page.min).all()
-    assert (ink.max <= page.max).all()
-    if legend := figure.axes[0].get_legend():
-        assert not legend.get_window_extent(renderer).count_overlaps([a.bbox for a in figure.axes])
 
 
 @pytest.mark.parametrize("kind", KINDS)
