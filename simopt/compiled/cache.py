@@ -2,11 +2,12 @@
 
 import hashlib
 import inspect
+import logging
 import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -17,6 +18,7 @@ import numpy as np
 
 _config: Any = numba.config
 _compiling = threading.RLock()
+_SILENT_SECONDS = 2
 
 
 @contextmanager
@@ -26,16 +28,57 @@ def cached_under(function: Callable[..., Any]) -> Iterator[None]:
     Numba itself notices a change only in the function's own file. The lock makes workers that
     start together wait for one compile.
     """
-    from filelock import FileLock
-
     folder = _cache_root() / f"{function.__name__}-{reach_digest(function)}"
     folder.mkdir(exist_ok=True)
-    with _compiling, FileLock(folder / "lock"):
+    with _compiling, _locked(folder / "lock"), _checked(folder):
         previous, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
         try:
             yield
         finally:
             _config.CACHE_DIR = previous
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """On a file system without locks each process compiles, and replaces whole files."""
+    from filelock import FileLock, Timeout
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            lock = FileLock(path)
+            try:
+                stack.enter_context(lock.acquire(timeout=_SILENT_SECONDS))
+            except Timeout:
+                logging.getLogger("simopt").warning(
+                    "Waiting for another process to compile a kernel; it holds %s", path
+                )
+                stack.enter_context(lock.acquire())
+        yield
+
+
+@contextmanager
+def _checked(folder: Path) -> Iterator[None]:
+    """Delete files that are not as they were written: Numba would run whatever they hold."""
+    ledger, known = folder / "checksums", set()
+    with suppress(OSError):
+        known = set(ledger.read_bytes().split())
+    for file, checksum in _checksums(folder).items():
+        if checksum not in known:
+            file.unlink(missing_ok=True)
+    yield
+    if (present := set(_checksums(folder).values())) != known:
+        with suppress(OSError):
+            ledger.write_bytes(b"\n".join(present))
+
+
+def _checksums(folder: Path) -> dict[Path, bytes]:
+    found = {}
+    for file in folder.glob("*/*.nb[ic]"):
+        with suppress(OSError):
+            found[file] = (
+                hashlib.sha256(file.name.encode() + file.read_bytes()).hexdigest().encode()
+            )
+    return found
 
 
 def reach_digest(function: Callable[..., Any]) -> str:
