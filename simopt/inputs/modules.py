@@ -1,35 +1,40 @@
-"""Finding the user's functions, given in Python or as "file.py:name"."""
+"""Finding the user's functions, given in Python, as "file.py:name" or as "module:name"."""
 
+import importlib
 import inspect
-import sys
+import os
 import tokenize
+import traceback
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from simopt.errors import InputError, unknown
 from simopt.inputs import read_text
+from simopt.inputs.installed import is_users_file
+from simopt.inputs.projects import Project, project_in
 
 
 def load_function(reference: object, folder: Path, where: str) -> Callable[..., Any]:
-    """The function itself, or the one that "file.py:name" names under `folder`."""
+    """The function itself, or the one that `reference` names, seen from `folder`."""
     if callable(reference):
         return reference
-    file, _, name = str(reference).rpartition(":")
-    if not (
-        isinstance(reference, str) and file and "\0" not in file and name.strip().isidentifier()
-    ):
-        raise InputError(f'{where}: must be a function or "file.py:name", not {reference!r:.60}')
-    path, name = (folder / file.strip()).resolve(), name.strip()
+    place, _, name = (part.strip() for part in str(reference).rpartition(":"))
+    if not (isinstance(reference, str) and place and "\0" not in place and name.isidentifier()):
+        raise InputError(
+            f'{where}: must be a function or "file.py:name" or "module:name", not {reference!r:.60}'
+        )
     try:
-        namespace = _run_file(path, _read_source(path))
+        project, module, title = _load(place, folder)
     except InputError as refusal:
         raise InputError(f"{where}: {refusal}") from None
-    if not callable(namespace.get(name)):
-        defined = [key for key, value in namespace.items() if callable(value)]
-        raise InputError(f"{where}: in {path.name}, {unknown(name, defined)}")
-    return namespace[name]
+    if not callable(function := getattr(module, name, None)):
+        defined = [key for key, value in vars(module).items() if callable(value)]
+        raise InputError(f"{where}: in {title}, {unknown(name, defined)}")
+    project.claim(function)
+    return function
 
 
 def function_name(function: Callable[..., Any]) -> str:
@@ -53,6 +58,21 @@ def require_arguments(
         raise InputError(f"{where}: cannot call {call}: {mismatch}") from None
 
 
+def _load(place: str, folder: Path) -> tuple[Project, ModuleType, str]:
+    path = (folder / place).resolve()
+    dotted = all(map(str.isidentifier, place.split("."))) and not place.lower().endswith(".py")
+    if dotted and not os.path.isfile(path):  # noqa: PTH113
+        project, name, title = project_in(folder.resolve()), place, place
+    else:
+        source = _read_source(path)
+        project, title = project_in(path.parent), path.name
+        name = project.add_file(path, source)
+    try:
+        return project, importlib.import_module(name), title
+    except (Exception, SystemExit) as error:
+        raise InputError(_explained(error, title)) from None
+
+
 def _read_source(path: Path) -> str:
     try:
         with tokenize.open(path) as file:
@@ -62,26 +82,11 @@ def _read_source(path: Path) -> str:
     return read_text(path) if "\0" in source else source
 
 
-@lru_cache(maxsize=32)
-def _run_file(path: Path, source: str) -> dict[str, Any]:
-    """Run a file once per content, as a module that nobody can import by name.
-
-    Its functions therefore pickle by value, and reach workers that do not have the file.
-    """
-    name = f"_simopt_user_{path.stem}"
-    module = sys.modules[name] = type(sys)(name)
-    module.__file__ = str(path)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # Left there: its functions may import siblings later.
-    try:
-        exec(compile(source, str(path), "exec"), vars(module))
-    except SyntaxError as error:
-        raise InputError(f"{path.name}, line {error.lineno}: {error.msg}") from None
-    except (Exception, SystemExit) as error:
-        frames = inspect.getinnerframes(error.__traceback__, 0) if error.__traceback__ else []
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
-        raise InputError(f"{path.name}{''.join(lines[-1:])}: {cause}") from None
-    finally:
-        del sys.modules[name]
-    return vars(module)
+def _explained(error: BaseException, title: str) -> str:
+    """The last line of the user's own files that an import reached, and what went wrong."""
+    if isinstance(error, SyntaxError) and error.filename:
+        return f"{Path(error.filename).name}, line {error.lineno}: {error.msg}"
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if (file := frame.f_globals.get("__file__")) and is_users_file(file):
+            title = f"{Path(file).name}, line {line}"
+    return " ".join(f"{title}: {type(error).__name__}: {error}".split())

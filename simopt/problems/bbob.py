@@ -11,7 +11,7 @@ from simopt import limits
 from simopt.compiled import Entry
 from simopt.compiled.streams import Streams
 from simopt.errors import InputError, missing_extra
-from simopt.problems.problem import Family, Instance, Problem, ProblemKeys, box
+from simopt.problems.problem import BOUNDS_HELP, Family, Instance, Problem, ProblemKeys, box
 from simopt.problems.user import PythonCaller, python_objective
 from simopt.settings import Count
 
@@ -50,7 +50,7 @@ class BbobKeys(ProblemKeys):
     instance: Annotated[Count, Field(lt=2**31)] | None = Field(
         None, description="the BBOB instance; else the repeat's number plus 1"
     )
-    bounds: Any = Field(None, description="one (low, high) pair, or one per coordinate")
+    bounds: Any = Field(None, description=BOUNDS_HELP)
 
 
 @dataclass(frozen=True)

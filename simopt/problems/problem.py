@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from simopt.problems.objective import Objective
 from simopt.settings import Count, Number, Table
 
 _LARGEST_BOUND = 1e150
+_ROUNDING = 1e-9
+BOUNDS_HELP = "one (low, high) pair, one per coordinate, or a table of low and high"
 
 
 class ProblemKeys(Table):
@@ -30,7 +33,7 @@ class ProblemKeys(Table):
 class BoxKeys(ProblemKeys):
     """The keys of a real-valued problem."""
 
-    bounds: Any = Field(None, description="one (low, high) pair, or one per coordinate")
+    bounds: Any = Field(None, description=BOUNDS_HELP)
     maximize: bool = Field(False, description="seek the largest value")
 
 
@@ -45,7 +48,7 @@ class Instance:
     objective: Objective
     bias: float
     floor: float
-    keep: object = None
+    keep: Any = None
 
     def true_value(self, minimised: Any) -> Any:
         return self.objective.sign * minimised + self.bias
@@ -70,6 +73,8 @@ class Problem(ABC):
 
     def __post_init__(self) -> None:
         self._given_start()
+        if (bounds := getattr(self.keys, "bounds", None)) is not None:
+            object.__setattr__(self, "notes", self.notes + _pairs(bounds)[1])
 
     @property
     def dim(self) -> int:
@@ -98,7 +103,16 @@ class Problem(ABC):
 
     def remarks(self, instance: "Instance", best: float, x: np.ndarray) -> list[str]:
         """Notes on a run that has ended with the value `best` at `x`."""
-        return []
+        optimum = self.keys.optimum
+        if optimum is None:
+            return []
+        if instance.objective.sign * (optimum - best) <= _ROUNDING * max(1, abs(optimum)):
+            return []
+        return [
+            f"The objective went {'above' if self.maximize else 'below'} problem.optimum = "
+            f"{optimum:.12g}, so that is not its best value: `error` is too small, and a run may "
+            "meet stop.error too soon."
+        ]
 
     def describe(self) -> dict[str, Any]:
         """Everything that can change a result, JSON-safe. Subclasses add their own keys."""
@@ -202,12 +216,7 @@ def finite_array(value: object, where: str) -> np.ndarray:
 
 def box(bounds: Any, dim: int | None, default_dim: int | None) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper corner. Pairs per coordinate give the dimension if `dim` does not."""
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        bounds = bounds[0] if len(bounds) == 1 else bounds
-    pairs = finite_array(bounds, "problem.bounds")
-    if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or pairs.size == 0:
-        raise InputError("problem.bounds: must be one (low, high) pair, or one per coordinate")
+    pairs = _pairs(bounds)[0]
     dim = dim or (len(pairs) if pairs.ndim == 2 else default_dim)
     if dim is None:
         raise InputError("problem.dim: missing; give it, or a pair of bounds per coordinate")
@@ -221,6 +230,42 @@ def box(bounds: Any, dim: int | None, default_dim: int | None) -> tuple[np.ndarr
         d = np.argmax(low > high)
         raise InputError(f"problem.bounds: low {low[d]:g} is above high {high[d]:g}")
     return low, high
+
+
+def _pairs(bounds: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Bounds as one pair or as a pair a coordinate, with a note if they read in two ways."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = {"low": np.squeeze(bounds.lb), "high": np.squeeze(bounds.ub)}
+    notes: tuple[str, ...] = ()
+    if isinstance(bounds, Mapping):
+        if set(bounds) != {"low", "high"}:
+            keys = ", ".join(map(str, bounds)) or "none"
+            raise InputError(f"problem.bounds: a table has the keys low and high, not {keys:.60}")
+        low, high = (finite_array(bounds[key], f"problem.bounds.{key}") for key in ("low", "high"))
+        if low.ndim and high.ndim and low.shape != high.shape:
+            raise InputError(f"problem.bounds: {low.size} lows do not match {high.size} highs")
+        pairs = np.stack(np.broadcast_arrays(low, high), axis=-1)
+    else:
+        pairs, notes = _in_pairs(finite_array(bounds, "problem.bounds"))
+    if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or pairs.size == 0:
+        raise InputError(f"problem.bounds: must be {BOUNDS_HELP}")
+    return pairs, notes
+
+
+def _in_pairs(rows: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Two rows are the lows and the highs, unless they can be two pairs."""
+    if rows.shape != (2, 2):
+        return rows.T if rows.ndim == 2 and len(rows) == 2 else rows, ()
+    as_pairs = (rows[:, 0] <= rows[:, 1]).all()
+    as_corners = (rows[0] < rows[1] if as_pairs else rows[0] <= rows[1]).all()
+    if not as_corners or np.array_equal(rows, rows.T):
+        return rows, ()
+    pairs = rows if as_pairs else rows.T
+    (a, b), (c, d) = pairs
+    return pairs, (
+        f"problem.bounds are read as x[0] from {a:g} to {b:g} and x[1] from {c:g} to {d:g}. To "
+        "leave no doubt which are the lows and the highs, give them as a table of low and high.",
+    )
 
 
 def summarise(array: np.ndarray) -> float | str:

@@ -1,7 +1,7 @@
 """The user's own objective: a Python function of one point, a vectorised one, or a Numba one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,12 +26,17 @@ from simopt.compiled import (
 from simopt.compiled.streams import Streams
 from simopt.errors import InputError
 from simopt.inputs.modules import function_name, load_function, require_arguments
+from simopt.inputs.projects import enter_project_of
 from simopt.problems.objective import WHOLE, Objective
 from simopt.problems.problem import BoxKeys, Family, Instance, Problem, box
+from simopt.problems.recheck import layout_advice, recheck
+
+# A shorter run may be of a function so dear that one more call counts.
+_EVALUATIONS_TO_RECHECK = 20
 
 
 class UserKeys(BoxKeys):
-    function: Any = Field(description='a function, or "file.py:name"')
+    function: Any = Field(description='a function, "file.py:name" or "module:name"')
     vectorized: bool = Field(False, description="it takes one row a point, and returns a vector")
     local: bool = Field(False, description="it is cost(x, node); the objective is the mean")
     binary: bool = Field(False, description="it takes `dim` bits, each 0.0 or 1.0")
@@ -120,33 +125,58 @@ class UserProblem(Problem):
         }
 
     def instantiate(self, streams: Streams, nodes: int) -> Instance:
+        enter_project_of(self.function)
         caller = PythonCaller(self.function, self.dim, nodes, self.vectorized, self.local)
         wrapper = None
         if is_jitted(self.function) and not self.vectorized:
             wrapper = _numba_wrapper(self.function, self.local)
         instance = self._instance((wrapper or python_objective).address, caller.batch)
         caller.objective = instance.objective
-        return instance
+        return replace(instance, keep=caller)
+
+    def remarks(self, instance: Instance, best: float, x: np.ndarray) -> list[str]:
+        notes, caller = super().remarks(instance, best, x), instance.keep
+        # Only in a square batch can rows be taken for columns without an error.
+        copies = self.dim if self.vectorized and caller.batch.count == self.dim else 1
+        if np.isfinite(best) and (
+            copies > 1 or instance.objective.evaluations >= _EVALUATIONS_TO_RECHECK
+        ):
+            points = np.tile(x, (copies, 1))
+            notes += recheck(self.function, lambda: caller.values_at(points), best, caller.scale)
+        return notes
 
 
 class PythonCaller:
-    """Calls a Python function for compiled code, always on a copy of the points."""
+    """Calls a Python function for compiled code, always on a copy of the points.
+
+    `scale` is the size of a middling value in a vectorised function's first batch, or else 0.
+    """
 
     objective: Objective
+    scale = 0.0
 
     def __init__(
         self, function: Callable[..., Any], dim: int, nodes: int, vectorized: bool, local: bool
     ) -> None:
-        self._function, self._nodes, self._local = function, nodes, local
+        self._function, self._nodes = function, nodes
         self._fill = self._fill_at_once if vectorized else self._fill_one_by_one
         self._rows, self._values = np.zeros((1, dim)), np.zeros(1)
+        self._compute = self._compute_local if local else self._fill
         self.batch = Batch(
             rows=self._rows,
             values=self._values,
             grow=self._grow,
-            compute=self._compute_local if local else self._fill,
+            compute=self._compute,
             nodes=nodes,
         )
+
+    def values_at(self, points: np.ndarray) -> np.ndarray:
+        """The whole objective at each row, outside the run's counts."""
+        self.batch.count, self.objective.owner = len(points), WHOLE
+        self._grow()
+        self._rows[:] = points
+        self._compute()
+        return self._values
 
     def _grow(self) -> None:
         self.batch.rows = self._rows = np.zeros((self.batch.count, self._rows.shape[1]))
@@ -183,7 +213,9 @@ class PythonCaller:
                 f"the first x = {points[0].tolist()}"
             )
             raise
-        self._values[: len(points)] = self._checked(values, len(points))
+        self._values[: len(points)] = values = self._checked(values, len(points))
+        if not self.scale and np.isfinite(values).any():
+            self.scale = float(np.median(np.abs(1.0 * values[np.isfinite(values)])))
 
     def _checked(self, returned: object, count: int | None) -> np.ndarray:
         """What the function returned, if it is one real number (or `count` of them)."""
@@ -196,18 +228,21 @@ class PythonCaller:
                 raise TypeError
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name}() returned {returned!r:.60}, not a real number") from None
+        if isinstance(returned, np.ma.MaskedArray):
+            values = np.where(np.ma.getmaskarray(returned), np.nan, values)
         if count is None and values.size == 1:
             return values.reshape(())
         if count is None:
             raise InputError(
                 f"{name}() returned shape {values.shape} for one point; it must return one number"
             )
-        if values.shape != (count,):
+        if values.shape not in ((count,), (count, 1)) and (values.size, count) != (1, 1):
+            by_columns = values.shape == self._rows.shape[1:]
             raise InputError(
-                f"{name}() returned shape {values.shape} for {count} points; "
-                f"with vectorized = true it must return shape ({count},)"
+                f"{name}() returned shape {values.shape} for {count} points; with vectorized = "
+                f"true it must return shape ({count},){f'. {layout_advice(name)}' * by_columns}"
             )
-        return values
+        return values.reshape(count)
 
 
 @lru_cache(maxsize=64)

@@ -5,6 +5,7 @@ import pytest
 import simopt
 from simopt.algorithms import METHODS, method_class
 from simopt.scenario import resolved
+from tests.algorithms.oracles import without_the_last_check
 from tests.invariants import assert_invariants
 
 SCHEDULES = ("async", "sync", "turns")
@@ -74,5 +75,6 @@ def points_evaluated(method, schedule=None, **tables):
     tables["problem"] = {"local": method_class(method).uses_local_losses} | tables.get(
         "problem", {}
     )
-    run_small(method, schedule, cost=cost, **tables)
+    with without_the_last_check():
+        run_small(method, schedule, cost=cost, **tables)
     return sorted(points)

@@ -1,5 +1,7 @@
 """What the plain NumPy versions of the methods share: a run's random numbers, and its points."""
 
+from unittest import mock
+
 import numpy as np
 
 import simopt
@@ -66,8 +68,14 @@ def recording(function):
     return objective, points
 
 
+def without_the_last_check():
+    """Leaves out the call at the best point that follows a run."""
+    return mock.patch("simopt.problems.user.recheck", return_value=[])
+
+
 def run_recorded(function, problem, **tables):
     """Run a scenario on `function`. Returns the result and every evaluated point, in order."""
     objective, points = recording(function)
-    result = simopt.run(simopt.Scenario(problem={"function": objective, **problem}, **tables))
+    with without_the_last_check():
+        result = simopt.run(simopt.Scenario(problem={"function": objective, **problem}, **tables))
     return result, np.array(points)

@@ -33,6 +33,7 @@ def test_maximising_the_negative_is_the_same_search(method):
     least = run_small(method, cost=bowl)
     most = run_small(method, cost=lambda x: -bowl(x), problem={"maximize": True})
     assert least.best == bowl(least.x)
+    assert not [note for note in least.notes + most.notes if "`best`" in note]
     assert (most.best, most.x.tolist()) == (-least.best, least.x.tolist())
 
 
@@ -118,9 +119,9 @@ def test_a_given_start_is_evaluated(method):
     [
         (lambda x: x, False, r"returned shape \(\d+,\) for one point"),
         (lambda x: None, False, "returned None, not a real number"),
-        (lambda x: x[:, :1], True, r"returned shape \(\d+, 1\) for \d+ points"),
+        (lambda x: x[:, :2], True, r"returned shape \(\d+, 2\) for \d+ points"),
     ],
-    ids=["vector", "none", "column"],
+    ids=["vector", "none", "columns"],
 )
 def test_a_wrong_return_is_named(method, cost, vectorized, complaint):
     with pytest.raises(simopt.InputError, match=complaint):

@@ -1,15 +1,15 @@
 """Tell the user's own modules from installed ones, and find those that a function imports."""
 
 import ast
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
-from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
+
+from simopt.inputs.installed import is_users_file
+from simopt.inputs.projects import PACKAGE, Project, project_holding
 
 
 class Source(NamedTuple):
@@ -17,17 +17,6 @@ class Source(NamedTuple):
 
     path: str
     text: bytes | None
-
-
-@cache
-def is_users_file(filename: str) -> bool:
-    """False for the standard library, installed packages and simopt itself."""
-    if filename.startswith("<"):
-        return not filename.startswith("<frozen")
-    path = Path(filename).resolve()
-    if "site-packages" in path.parts or "dist-packages" in path.parts:
-        return False
-    return not any(path.is_relative_to(root) for root in _library_roots())
 
 
 def is_users_module(module: ModuleType | None) -> bool:
@@ -68,6 +57,20 @@ def imported_sources(
     return found
 
 
+def as_in(project: Project, sources: dict[str, Source]) -> dict[str, Source]:
+    """`sources`, but the project's own file wherever another folder's has taken its name."""
+    importer, found = project.folder / "model.py", dict(sources)
+    for wanted in sources:
+        for name, path in _modules([wanted], 0, importer, "", project):
+            if (
+                name == wanted
+                and path.is_relative_to(project.top)
+                and str(path) != found[name].path
+            ):
+                found[name] = Source(str(path), None if path.is_dir() else path.read_bytes())
+    return found
+
+
 def without_comments(text: bytes) -> bytes:
     return ast.dump(tree).encode() if (tree := _parsed(text)) else text
 
@@ -80,32 +83,27 @@ def _parsed(text: bytes) -> ast.Module | None:
 
 
 def _modules(
-    names: list[str], level: int, importer: Path, package: str
+    names: list[str], level: int, importer: Path, package: str, project: Project | None = None
 ) -> Iterator[tuple[str, Path]]:
     """The full name, and the file or bare folder, of each module along each dotted name."""
     packages = package.split(".") if package else []
     parents = importer.absolute().parents
-    root = str(parents[min(len(packages), len(parents) - 1)])
+    climb = 0 if packages[:1] == [PACKAGE] else len(packages)
+    root = str(parents[min(climb, len(parents) - 1)])
+    project = project or project_holding(importer)
     for name in names:
         folders = [root] if level else [*sys.path, root]
         parts = packages[: len(packages) + 1 - level] if level else []
         parts += filter(None, name.split("."))
         for depth, part in enumerate(parts, start=1):
-            if (spec := PathFinder.find_spec(part, folders)) is None:
+            asks = depth == 1 and (part == PACKAGE or not level)
+            own = project.locate(part) if project and asks else None
+            if (spec := own or PathFinder.find_spec(part, folders)) is None:
                 break
-            if spec.origin is None:
+            if spec.origin is None and not own:
                 folders = [str(Path(f, part)) for f in folders if Path(f, part).is_dir()]
             else:
                 folders = list(spec.submodule_search_locations or ())
             for place in [spec.origin] if spec.origin else folders[:1]:
                 if Path(place).exists():
                     yield ".".join(parts[:depth]), Path(place).absolute()
-
-
-@cache
-def _library_roots() -> list[Path]:
-    roots = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    roots += [*site.getsitepackages(), str(Path(sys.base_prefix, "DLLs"))]
-    # On Windows the prefix itself counts as a site folder, and may be the user's project.
-    kept = [Path(root).resolve() for root in roots if root != sys.prefix]
-    return [*kept, Path(__file__).resolve().parents[2]]

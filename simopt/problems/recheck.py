@@ -1,0 +1,102 @@
+"""Calling the user's objective once more at the end of a run, to see that `best` is its value."""
+
+import random
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from types import FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+
+from simopt.inputs.installed import is_users_file
+from simopt.inputs.modules import function_name
+
+# Single precision rounds differently in batches of different sizes.
+_ROUNDING = 1e-5
+
+
+def layout_advice(name: str) -> str:
+    return (
+        f"{name}() seems to read one column a point, as SciPy's functions do, but with "
+        "vectorized = true it is given one row a point. Let it work on the transpose, x.T."
+    )
+
+
+def recheck(
+    function: Callable[..., Any],
+    values: Callable[[], np.ndarray],
+    best: float,
+    scale: float,
+) -> list[str]:
+    """A note unless `values()`, of one or more copies of the best point, are all `best`.
+
+    `scale` is the size of the numbers whose rounding may have left a difference.
+    """
+    name = function_name(function)
+    agrees = partial(np.allclose, rtol=_ROUNDING, atol=_ROUNDING * scale, equal_nan=True)
+    try:
+        with _draws_undone(function):
+            if (first := values()).tolist() == [best] * len(first):
+                return []
+            second = values()
+    except Exception:  # The run itself is whole.
+        return []
+    if not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):
+        return [
+            f"{name}() gives different values at the same point. `best` is then a lucky draw, and "
+            "results can depend on the workers and on earlier runs. For noise that repeats, draw "
+            "it from np.random.default_rng(x.view(np.uint64))."
+        ]
+    if not agrees(first, first[0]):
+        return [f"`best` is not the value at `x`: {layout_advice(name)}"]
+    if not agrees(first, best):
+        return [
+            f"`best` is not the value that {name}() gives at `x` afterwards. A value must depend "
+            "on its own point alone, not on earlier calls or on the other rows of a batch."
+        ]
+    return []
+
+
+@contextmanager
+def _draws_undone(function: Callable[..., Any]) -> Iterator[None]:
+    """Put random generators back, so that the next run draws what it would have drawn."""
+    with ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state(legacy=False))
+        for value in _held_by(function):
+            if isinstance(value, np.random.Generator):
+                stack.callback(setattr, value.bit_generator, "state", value.bit_generator.state)
+            elif isinstance(value, np.random.RandomState):
+                stack.callback(value.set_state, value.get_state(legacy=False))
+            elif type(value) is random.Random:
+                stack.callback(value.setstate, value.getstate())
+        yield
+
+
+def _held_by(function: Callable[..., Any]) -> Iterator[object]:
+    """What the user's functions name, close over, or have bound to them."""
+    seen: set[int] = set()
+    waiting: list[Any] = [function]
+    while waiting:
+        if id(value := waiting.pop()) in seen:
+            continue
+        seen.add(id(value))
+        yield value
+        if isinstance(value, partial):
+            waiting += [value.func, *value.args, *value.keywords.values()]
+        elif isinstance(value, MethodType):
+            waiting += [value.__func__, value.__self__, *_attributes(value.__self__)]
+        elif isinstance(value, FunctionType):
+            if is_users_file(value.__code__.co_filename):
+                waiting += map(value.__globals__.get, value.__code__.co_names)
+                waiting += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
+                for cell in value.__closure__ or ():
+                    with suppress(ValueError):  # A cell is empty until its variable is assigned.
+                        waiting.append(cell.cell_contents)
+        elif value is function:
+            waiting += [type(value).__call__, *_attributes(value)]
+
+
+def _attributes(value: object) -> list[object]:
+    return list(getattr(value, "__dict__", {}).values())
