@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
+import platform
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -29,6 +32,10 @@ _BATCH_SECONDS = 0.2
 _LARGEST_BATCH = 100
 # A scenario larger than this is sent to the cluster once, not with every batch.
 _INLINE_BYTES = 100_000
+# An adaptive cluster asks for a thread for every 5 s of work that its scheduler knows of. Shown
+# this much for each thread that it has, it grows fourfold at a time.
+_SECONDS_AHEAD = 20
+_MOST_AHEAD = 2000
 
 
 @contextmanager
@@ -102,8 +109,18 @@ class _SchedulerLost(Exception):
     pass
 
 
-def _run_batch(packed: bytes, orders: list[tuple[int, bool]]) -> list[tuple[Record, bytes | None]]:
-    """On a worker: each run's record, and its timeline if one is wanted."""
+def _run_batch(
+    packed: bytes, orders: list[tuple[int, bool]], python: str
+) -> list[tuple[Record, bytes | None]]:
+    """On a worker: each run's record, and its timeline if one is wanted.
+
+    The worker checks its own version, as it may have joined since the sweep began.
+    """
+    if platform.python_version().split(".")[:2] != python.split(".")[:2]:
+        raise InputError(
+            f"scheduler: a Dask worker runs Python {platform.python_version()} and this machine "
+            f"runs {python}; code cannot travel between minor versions, so install the same one"
+        )
     answers: list[tuple[Record, bytes | None]] = []
     for repeat, wants_timeline in orders:
         if not wants_timeline:
@@ -125,6 +142,8 @@ class _Dispatch:
         self._landed: SimpleQueue[Future] = SimpleQueue()
         self._suspects: list[Task] = []
         self._run_seconds: dict[str, float] = {}
+        self._last_seconds = math.inf
+        self._submitted = Counter[str]()
         self._sent: tuple[Job, Any] | None = None
         self._differing: set[str] = set()
         self._threads = 0
@@ -133,9 +152,7 @@ class _Dispatch:
     def run(self) -> None:
         try:
             while self._backlog.untaken or self._flying:
-                room = 2 * max(self._count_threads(), 1)
-                while len(self._flying) < room and (batch := self._next_batch()):
-                    self._submit(batch)
+                self._top_up(max(self._count_threads(), 1))
                 self._suspects += self._collect()
             # Dask blames every task that a dead worker held. Alone, only the guilty one kills.
             for task in self._suspects:
@@ -148,6 +165,18 @@ class _Dispatch:
         finally:
             for future in self._flying:
                 future.release()
+
+    def _top_up(self, threads: int) -> None:
+        ahead = min(threads * _SECONDS_AHEAD / max(self._last_seconds, 1e-3), _MOST_AHEAD)
+        while len(self._flying) < max(2 * threads, ahead) and (batch := self._next_batch()):
+            digest = batch[0].job.digest
+            # Until a cell's first run is back, its runs go singly, which is slow if they are short.
+            waiting = min(self._submitted[digest], len(self._flying))
+            if digest not in self._run_seconds and waiting >= 2 * threads:
+                self._backlog.give_back(batch)
+                return
+            self._submitted[digest] += 1
+            self._submit(batch)
 
     def _count_threads(self) -> int:
         """Asked again every second, since workers come and go."""
@@ -189,7 +218,9 @@ class _Dispatch:
                 packed = self._client.submit(bytes, packed, pure=False)
             self._sent = job, packed
         orders = [(task.repeat, task.timeline is not None) for task in batch]
-        future = self._client.submit(_run_batch, self._sent[1], orders, pure=False)
+        future = self._client.submit(
+            _run_batch, self._sent[1], orders, platform.python_version(), pure=False
+        )
         self._flying[future] = batch
         future.add_done_callback(self._landed.put)
 
@@ -210,6 +241,8 @@ class _Dispatch:
             return batch
         except (CancelledError, OSError):
             raise _SchedulerLost from None
+        except InputError as refusal:
+            raise InputError(str(refusal)) from None
         except Exception as error:
             raise RunError(
                 f"the cluster could not make a run ({reason_of(error)}); install the same "
@@ -217,6 +250,7 @@ class _Dispatch:
             ) from None
         finally:
             future.release()
+        self._last_seconds = sum(record.row["wall_seconds"] for record, _ in answers)
         for task, (record, timeline) in zip(batch, answers, strict=True):
             if task.timeline is not None and timeline is not None:
                 task.timeline.write_bytes(timeline)

@@ -1,9 +1,11 @@
 """Sweeps on a real Dask scheduler, with worker processes on loopback."""
 
 import os
+import platform
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -53,8 +55,10 @@ def test_a_sweep_carries_its_files_and_outlives_a_killed_worker(client, workers,
     files = {
         "s.toml": OWN_TOML.replace('name = "ring"\nnodes = 4', 'file = "edges.txt"'),
         "edges.txt": "0 1\n1 2\n2 3\n",
-        "model.py": "import carried\ndef cost(x):\n from late import outer\n"
-        " return outer.A * carried.square(x)",
+        "model.py": "import carried\nfrom .near import B\ndef cost(x):\n from late import outer\n"
+        " from .far import C\n return outer.A * carried.square(x) + B() + C",
+        "near.py": "def B(): return 1",
+        "far.py": "C = 10",
         "late/outer.py": "from .inner import A",
         "late/inner.py": "A = 2",
         "carried.py": "BIG = [1.0] * 50_000\ndef square(x): return BIG[0] * x @ x",
@@ -93,6 +97,33 @@ def test_a_sweep_carries_its_files_and_outlives_a_killed_worker(client, workers,
 def test_a_run_that_kills_every_worker_it_meets_is_recorded_as_failed(client, workers):
     with pytest.warns(RuntimeWarning, match="1 of 1 runs failed:\n.*Dask worker died"):
         simopt.sweep(small(lambda x: os._exit(1)), scheduler=client)
+
+
+def test_a_worker_on_another_minor_python_is_refused_with_both_versions(client, workers):
+    client.run(exec, "import platform; platform.python_version = lambda: '3.99.1'")
+    with pytest.raises(simopt.InputError, match=f"3.99.1 .* {platform.python_version()}"):
+        simopt.sweep(small(), scheduler=client)
+
+
+def test_an_adaptive_cluster_grows_although_each_run_is_short():
+    class Grown(Exception):
+        pass
+
+    class Counter(Watcher):
+        def advance(self, failed):
+            if len(client.nthreads()) == 3:
+                raise Grown
+
+    grid = plan_grid(small(lambda x: time.sleep(0.003) or 0.0), repeats=300)
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    options |= {"processes": False, "protocol": "tcp://", "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=0, **options) as scheduler,
+        distributed.Client(scheduler, set_as_default=False) as client,
+    ):
+        scheduler.adapt(minimum=0, maximum=3, interval="100ms")
+        with pytest.raises(Grown):
+            run_grid(grid, scheduler=client, watcher=Counter())
 
 
 @pytest.mark.parametrize("listening", [False, True])
