@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -65,17 +65,17 @@ def _draws_undone(function: Callable[..., Any]) -> Iterator[None]:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state(legacy=False))
         for value in _held_by(function):
-            if isinstance(value, np.random.Generator):
+            if type(value) is np.random.Generator:
                 stack.callback(setattr, value.bit_generator, "state", value.bit_generator.state)
-            elif isinstance(value, np.random.RandomState):
+            elif type(value) is np.random.RandomState:
                 stack.callback(value.set_state, value.get_state(legacy=False))
             elif type(value) is random.Random:
                 stack.callback(value.setstate, value.getstate())
         yield
 
 
-def _held_by(function: Callable[..., Any]) -> Iterator[object]:
-    """What the user's functions name, close over, or have bound to them."""
+def _held_by(function: Callable[..., Any]) -> Iterator[Any]:
+    """What the user's functions have in their modules, close over, or have bound to them."""
     seen: set[int] = set()
     waiting: list[Any] = [function]
     while waiting:
@@ -83,19 +83,25 @@ def _held_by(function: Callable[..., Any]) -> Iterator[object]:
             continue
         seen.add(id(value))
         yield value
-        if isinstance(value, partial):
+        kind = type(value)
+        if kind is partial:
             waiting += [value.func, *value.args, *value.keywords.values()]
-        elif isinstance(value, MethodType):
+        elif kind is MethodType:
             waiting += [value.__func__, value.__self__, *_attributes(value.__self__)]
-        elif isinstance(value, FunctionType):
+        elif kind is FunctionType:
             if is_users_file(value.__code__.co_filename):
-                waiting += map(value.__globals__.get, value.__code__.co_names)
+                if id(value.__globals__) not in seen:
+                    seen.add(id(value.__globals__))
+                    waiting += value.__globals__.values()
                 waiting += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
                 for cell in value.__closure__ or ():
                     with suppress(ValueError):  # A cell is empty until its variable is assigned.
                         waiting.append(cell.cell_contents)
+        elif kind is ModuleType:
+            if is_users_file(vars(value).get("__file__") or "<frozen>"):
+                waiting += _attributes(value)
         elif value is function:
-            waiting += [type(value).__call__, *_attributes(value)]
+            waiting += [kind.__call__, *_attributes(value)]
 
 
 def _attributes(value: object) -> list[object]:

@@ -223,7 +223,10 @@ def test_passing_the_stated_optimum_is_noted(maximize, word):
 
 GENERATOR = np.random.default_rng()
 DRAWS = {
-    "generator": (lambda: GENERATOR.random(), lambda: globals().update(GENERATOR=seeded())),
+    "generator": (
+        lambda: sum(GENERATOR.random() for _ in "x"),
+        lambda: globals().update(GENERATOR=seeded()),
+    ),
     "numpy": (np.random.random, lambda: np.random.seed(1)),
     "random": (random.random, lambda: random.seed(1)),
 }
