@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +20,8 @@ from simopt.study.data import StudyData
 from simopt.study.execution.runner import run_grid
 from simopt.study.plan.axes import at_least, flatten
 from simopt.study.plan.grid import Grid, plan_grid
-from simopt.study.store.staleness import folder_for
+from simopt.study.store.disk import is_out_of_room
+from simopt.study.store.staleness import Stale, objection_to
 
 
 @dataclass(frozen=True)
@@ -57,21 +59,27 @@ def run_study(
     """Run, store and show a study. False if a run failed."""
     with stdout_kept_clean() if as_json else nullcontext():
         grid = _plan(request)
-        folder = request.out or _default_folder(request.scenario, grid)
-        try:
-            with Display(in_logs=True) as watcher:
-                data = run_grid(
-                    grid,
-                    folder,
-                    workers=workers,
-                    scheduler=scheduler,
-                    timelines=timelines,
-                    command=request.command(),
-                    watcher=watcher,
-                )
-        except KeyboardInterrupt:
-            say(f"Interrupted. Finished runs are kept in {folder}; the same command resumes.")
-            raise
+
+        def run(folder: Path) -> StudyData:
+            try:
+                with Display(in_logs=True) as watcher:
+                    return run_grid(
+                        grid,
+                        folder,
+                        workers=workers,
+                        scheduler=scheduler,
+                        timelines=timelines,
+                        command=request.command(),
+                        watcher=watcher,
+                    )
+            except KeyboardInterrupt:
+                say(f"Interrupted. Finished runs are kept in {folder}; the same command resumes.")
+                raise
+
+        if request.out:
+            folder, data = request.out, run(request.out)
+        else:
+            folder, data = _run_in_default_folder(Path("results", request.scenario.stem), grid, run)
     write_runs(data, folder / "runs.csv")
     if as_json:
         _print_json(data)
@@ -111,12 +119,23 @@ def _plan(request: Request) -> Grid:
     return grid
 
 
-def _default_folder(scenario: Path, grid: Grid) -> Path:
-    first = Path("results", scenario.stem)
-    folder, reason = folder_for(grid, first)
-    if reason:
-        say(f"{first} holds other runs ({reason}). It is left as it is; using {folder}.")
-    return folder
+def _run_in_default_folder(
+    first: Path, grid: Grid, run: Callable[[Path], StudyData]
+) -> tuple[Path, StudyData]:
+    """Of `first`, `first-2` and so on: the one that holds this study, or else the next free one."""
+    number, folder, passed = 1, first, ""
+    while True:
+        if objection := objection_to(folder, grid):
+            passed = passed or f"{folder} holds other runs ({objection})"
+        else:
+            if passed:
+                say(f"{passed}. It is left as it is; using {folder}.")
+            try:
+                return folder, run(folder)
+            except Stale as stale:
+                passed = f"{folder} holds other runs ({stale.change})"
+        number += 1
+        folder = first.with_name(f"{first.name}-{number}")
 
 
 def _print_json(data: StudyData) -> None:
@@ -140,5 +159,7 @@ def _draw(data: StudyData, folder: Path) -> list[str]:
     try:
         return [path.name for path in save_standard_plots(data, folder)]
     except InputError as refusal:
+        if is_out_of_room(refusal):
+            raise
         say(f"No figures were drawn: {refusal}")
         return []

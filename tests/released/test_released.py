@@ -20,6 +20,7 @@ from tests.released.cases import NAMES, case, stored_sweep
 
 REALS = ("best", "error", "time", "rounds", "wall_seconds")
 RELEASE = Path(__file__).parent / "ce55372"
+OWN = RELEASE.with_name("ce55372-own")
 FINGERPRINTS = json.loads((RELEASE / "fingerprints.json").read_text(encoding="utf-8"))
 
 
@@ -124,3 +125,21 @@ def test_the_reader_knows_the_latest_revision_without_loading_numba(tmp_path):
     stored_sweep(tmp_path)
     script = "import sys, simopt; simopt.open_study('.'); print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"False"
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a function is known by its bytecode")
+def test_released_runs_of_a_users_function_are_reused_while_their_bests_hold(tmp_path, monkeypatch):
+    def sweep(repeats):
+        return simopt.sweep(tmp_path / "scenario.toml", repeats=repeats, workers=1, out=tmp_path)
+
+    shutil.copytree(OWN, tmp_path, dirs_exist_ok=True)
+    before = simopt.open_study(OWN).runs
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(simopt.InputError, match=r"stale.*now gives"),
+    ):
+        patch.setenv("BOWL_FLOOR", "0.5")
+        sweep(2)
+    assert simopt.open_study(tmp_path).runs.equals(before)
+    assert sweep(3).runs["wall_seconds"][:2].equals(before["wall_seconds"])
+    assert query(tmp_path, "SELECT count(value) FROM probes") == [(5,)]

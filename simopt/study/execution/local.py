@@ -9,7 +9,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache
 from multiprocessing.connection import Pipe, wait
 
@@ -45,17 +45,35 @@ def compile_for(jobs: list[Job], say: Callable[[str], None]) -> None:
             compile_kernels(job.scenario, say_once)
 
 
-def run_locally(backlog: Backlog, jobs: list[Job], workers: int | None) -> None:
-    functions = [function for job in jobs for function in functions_of(job.scenario)]
-    several = backlog.untaken > 1 if workers is None else workers > 1
-    if several and workers is None and not functions:
-        _run_here_then_on_workers(backlog, jobs[-1])
-    # The user's code may crash its process, so it gets workers however small the study is.
-    elif several and _can_travel(backlog, jobs, must=workers is not None):
-        _Pool(backlog).run(workers or cores())
-    else:
-        with forgiving_side_effects(functions):
-            run_here(backlog)
+class Machine:
+    """Workers that it starts stay until it is closed, and serve one backlog after another."""
+
+    def __init__(self, workers: int | None) -> None:
+        self._workers, self._pool = workers, _Pool()
+        self._ran_here = False
+
+    def run(self, backlog: Backlog, jobs: list[Job]) -> None:
+        several = backlog.untaken > 1 if self._workers is None else self._workers > 1
+        if several and self._workers is None and not any(functions_of(j.scenario) for j in jobs):
+            _run_here_then_on_workers(backlog, jobs[-1])
+        else:
+            # The user's code may crash its process, so it gets workers however small the study is.
+            self._make(backlog, jobs, apart=several)
+
+    def probe(self, backlog: Backlog, jobs: list[Job]) -> None:
+        """On a worker, unless runs are made in this process."""
+        self._make(backlog, jobs, apart=self._workers != 1 and not self._ran_here)
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def _make(self, backlog: Backlog, jobs: list[Job], apart: bool) -> None:
+        if apart and _can_travel(backlog, jobs, must=self._workers is not None):
+            self._pool.run(backlog, self._workers or cores())
+        else:
+            self._ran_here = True
+            with forgiving_side_effects(f for job in jobs for f in functions_of(job.scenario)):
+                run_here(backlog)
 
 
 def _can_travel(backlog: Backlog, jobs: list[Job], must: bool) -> bool:
@@ -77,13 +95,14 @@ def run_here(backlog: Backlog, until: threading.Event | None = None) -> None:
 def _run_here_then_on_workers(backlog: Backlog, warm_up: Job) -> None:
     """Begin in this process. If that takes long, start workers and hand over once one is ready."""
     # Made ready now, because a second thread gets few turns while a kernel holds the GIL.
-    pool, workers, packed = _Pool(backlog), cores(), backlog.packed(warm_up)
+    pool, workers, packed = _Pool(), cores(), backlog.packed(warm_up)
     errors: list[BaseException] = []
 
     def take_over() -> None:
         try:
             if workers > 1 and not pool.stopped.wait(_PATIENCE_SECONDS):
-                pool.run(workers, packed)
+                with closing(pool):
+                    pool.run(backlog, workers, packed)
         except BaseException as error:
             errors.append(error)
             pool.ready.set()
@@ -132,32 +151,31 @@ class _Worker:
 
 
 class _Pool:
-    def __init__(self, backlog: Backlog) -> None:
+    def __init__(self) -> None:
         self.ready = threading.Event()
         self.stopped = threading.Event()
-        self._backlog = backlog
         self._workers: list[_Worker] = []
 
-    def run(self, size: int, warm_up: bytes | None = None) -> None:
-        backlog, workers = self._backlog, self._workers
+    def run(self, backlog: Backlog, size: int, warm_up: bytes | None = None) -> None:
+        self._backlog, workers = backlog, self._workers
         threads = max(1, cores() // size)
-        try:
-            while not self.stopped.is_set() and (backlog.untaken or any(w.tasks for w in workers)):
-                if len(workers) < size and sum(not w.tasks for w in workers) < backlog.untaken:
-                    workers.append(_Worker(threads, warm_up))
-                    continue
-                for worker in workers:
-                    self._feed(worker)
-                answered = wait([worker.pipe for worker in workers], timeout=0.1)
-                for worker in list(workers):
-                    # A dead worker's pipe stays open if a child of the user's code has it.
-                    if worker.pipe in answered or not (answered or worker.process.is_alive()):
-                        self._hear(worker)
-        finally:
+        while not self.stopped.is_set() and (backlog.untaken or any(w.tasks for w in workers)):
+            if len(workers) < size and sum(not w.tasks for w in workers) < backlog.untaken:
+                workers.append(_Worker(threads, warm_up))
+                continue
             for worker in workers:
-                worker.stop()
-            for worker in workers:
-                worker.process.join()
+                self._feed(worker)
+            answered = wait([worker.pipe for worker in workers], timeout=0.1)
+            for worker in list(workers):
+                # A dead worker's pipe stays open if a child of the user's code has it.
+                if worker.pipe in answered or not (answered or worker.process.is_alive()):
+                    self._hear(worker)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.stop()
+        for worker in self._workers:
+            worker.process.join()
 
     def _feed(self, worker: _Worker) -> None:
         while len(worker.tasks) < worker.room and (task := self._backlog.take()):

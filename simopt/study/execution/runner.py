@@ -2,10 +2,14 @@
 
 import re
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from simopt.errors import InputError
 from simopt.scenario import functions_of
@@ -14,10 +18,12 @@ from simopt.study.execution import local
 from simopt.study.execution.backlog import Backlog, Task
 from simopt.study.plan.axes import at_least
 from simopt.study.plan.grid import Grid, Job
+from simopt.study.store.backstop import Backstop
 from simopt.study.store.reader import read_study
-from simopt.study.store.record import Record
+from simopt.study.store.record import Record, decode
 from simopt.study.store.staleness import refuse_if_stale
 from simopt.study.store.writer import open_store
+from simopt.study.user_code.probe import Probe
 
 _MOST_WORKERS = 1024
 _SLOW_SECONDS = 60
@@ -26,6 +32,7 @@ _SLOW_ADVICE = (
     "real call of the objective, and the defaults can make a million a run. If that is too slow, "
     "set stop.evaluations and a smaller population."
 )
+_Executor = Callable[[Backlog, list[Job]], None]
 _Wanted = tuple[Job, list[int]]
 
 
@@ -65,12 +72,11 @@ def run_grid(
             watcher.advance(record.row["failure"] is not None)
 
     with ExitStack() as stack:
-        if scheduler is not None:
-            from simopt.study.execution import cluster
-
-            client = stack.enter_context(cluster.connect(scheduler))
-        store = stack.enter_context(open_store(folder))
+        run, probe = _executors(stack, workers, scheduler, watcher)
+        store = stack.enter_context(open_store(folder, watcher.say))
         refuse_if_stale(store.database, grid, folder, watcher.say)
+        backstop = Backstop(store.database, grid, partial(_call_probes, probe, grid))
+        notes = backstop.check(folder) if folder else ()
         done = store.set_grid(grid, command, watcher.say)
         if timeline_folder:
             timeline_folder.mkdir(exist_ok=True)
@@ -85,11 +91,43 @@ def run_grid(
         if own_code:
             stack.callback(slow.cancel)
             slow.start()
-        if scheduler is None:
-            local.run_locally(backlog, jobs, workers)
-        else:
-            cluster.run_on_cluster(backlog, client, watcher.say)
-    return read_study(store.place)
+        run(backlog, jobs)
+        if folder:
+            backstop.record()
+    data = read_study(store.place)
+    return replace(data, notes=(*notes, *data.notes))
+
+
+def _executors(
+    stack: ExitStack, workers: int | None, scheduler: Any, watcher: Watcher
+) -> tuple[_Executor, _Executor]:
+    """One for runs, and one for probes."""
+    if scheduler is None:
+        machine = stack.enter_context(closing(local.Machine(workers)))
+        return machine.run, machine.probe
+    from simopt.study.execution import cluster
+
+    client = stack.enter_context(cluster.connect(scheduler))
+
+    def run(backlog: Backlog, _: list[Job]) -> None:
+        cluster.run_on_cluster(backlog, client, watcher.say)
+
+    return run, run
+
+
+def _call_probes(
+    execute: _Executor, grid: Grid, probes: list[tuple[Job, Probe]]
+) -> list[np.ndarray]:
+    """A probe travels as a job's scenario, with its place in the list as the repeat."""
+    answers = [np.full((1, len(probe.points)), np.nan) for _, probe in probes]
+
+    def save(task: Task, record: Record) -> None:
+        if "values" in record.arrays:
+            answers[task.repeat] = decode(record.arrays["values"])
+
+    tasks = [Task(replace(job, scenario=cast(Any, p)), k) for k, (job, p) in enumerate(probes)]
+    execute(Backlog(tasks, len(tasks), save, grid.cargo), [job for job, _ in probes])
+    return answers
 
 
 def _checked_workers(workers: int | None, scheduler: Any) -> int | None:

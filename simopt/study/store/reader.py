@@ -15,6 +15,7 @@ from simopt.errors import InputError
 from simopt.inputs.units import SECOND, format_duration
 from simopt.result import TRACE_COLUMNS, LinkLoad
 from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
+from simopt.study.store.disk import connect
 from simopt.study.store.record import decode
 from simopt.study.store.schema import FILE_NAME, IN_GRID, all_runs, holds_study
 
@@ -72,15 +73,15 @@ def reading(place: Place) -> Iterator[sqlite3.Connection]:
         yield place
         return
     try:
-        # as_uri() would name a host for a Windows share, which SQLite refuses.
-        address = "file://" + place.absolute().as_uri().removeprefix("file:").replace("///", "/", 1)
-        with closing(sqlite3.connect(f"{address}?mode=ro", uri=True, timeout=30)) as database:
-            database.execute("PRAGMA trusted_schema = OFF")
+        with closing(connect(place, "ro")) as database:
             yield database
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(f"{place}: cannot be read as a simopt study ({error})") from None
+        raise InputError(
+            f"{place}: cannot be read as a simopt study ({error}); "
+            "if it is damaged, repeat the sweep to make the lost runs again"
+        ) from None
 
 
 def outdated(database: sqlite3.Connection) -> tuple[list[tuple[int, int]], str]:

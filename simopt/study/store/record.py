@@ -22,6 +22,7 @@ from simopt.result import TRACE_COLUMNS, load_of, row_of, samples_of
 from simopt.study.data import REALS, RUN_FIELDS
 from simopt.study.user_code.opened import files_read
 from simopt.study.user_code.ownership import is_users_file
+from simopt.study.user_code.probe import Probe
 
 if TYPE_CHECKING:
     from simopt.scenario import Scenario
@@ -52,13 +53,15 @@ class Record:
     trace_columns: tuple[str, ...] = TRACE_COLUMNS
 
 
-def attempt(scenario: Scenario, repeat: int, timeline: Path | None = None) -> Record:
-    """Make one run. If it raises, the record says why."""
+def attempt(scenario: Scenario | Probe, repeat: int, timeline: Path | None = None) -> Record:
+    """Make one run. If it raises, the record says why. A probe gives the array "values"."""
     from simopt.scenario import functions_of, simulate
     from simopt.scenario.revisions import REVISION
 
-    watching: Any = files_read() if functions_of(scenario) else nullcontext({})
     try:
+        if isinstance(scenario, Probe):
+            return Record(failure(repeat, "no run").row, arrays={"values": encode(scenario.call())})
+        watching: Any = files_read() if functions_of(scenario) else nullcontext({})
         with watching as files:
             result = simulate(scenario, repeat, timeline)
     except (Exception, SystemExit) as error:
@@ -104,5 +107,12 @@ def encode(array: np.ndarray) -> bytes:
 
 
 def decode(blob: bytes) -> np.ndarray:
-    contents = zlib.decompressobj().decompress(blob, limits.FILE_BYTES)
-    return np.lib.format.read_array(io.BytesIO(contents), allow_pickle=False)
+    return np.lib.format.read_array(io.BytesIO(inflate(blob)), allow_pickle=False)
+
+
+def inflate(blob: bytes) -> bytes:
+    stream = zlib.decompressobj()
+    contents = stream.decompress(blob, limits.FILE_BYTES)
+    if not stream.eof:  # Only at its end is the stream held to its checksum.
+        raise zlib.error("an array is incomplete")
+    return contents

@@ -77,6 +77,7 @@ COMMIT;
 _ADDED_TABLES = [
     "files (scenario INTEGER NOT NULL REFERENCES scenarios, path TEXT NOT NULL, "
     "digest TEXT NOT NULL, PRIMARY KEY (scenario, path, digest))",
+    "probes (problem TEXT NOT NULL, x BLOB, value REAL)",
     "replaced_runs AS SELECT * FROM runs WHERE 0",
 ]
 _ADDED_COLUMNS = {"timeouts": "NULL", "revision": "1"}
@@ -87,6 +88,10 @@ def add_what_is_missing(database: sqlite3.Connection) -> None:
         database.execute(f"ALTER TABLE runs ADD COLUMN {name} INTEGER DEFAULT {default}")
     for table in _ADDED_TABLES:
         database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+
+
+def has_table(database: sqlite3.Connection, name: str) -> bool:
+    return bool(database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchone())
 
 
 def all_runs(database: sqlite3.Connection) -> str:
@@ -102,7 +107,6 @@ def _missing_columns(database: sqlite3.Connection) -> dict[str, str]:
 
 def holds_study(database: sqlite3.Connection, path: object) -> bool:
     """False for an empty database. One that this simopt must not touch is refused."""
-    database.execute("PRAGMA trusted_schema = OFF")
     try:
         (application,) = database.execute("PRAGMA application_id").fetchone()
         (version,) = database.execute("PRAGMA user_version").fetchone()

@@ -4,28 +4,38 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from simopt.errors import InputError
 from simopt.study.plan.grid import Grid, Job
 from simopt.study.store.reader import reading
-from simopt.study.store.schema import FILE_NAME
+from simopt.study.store.schema import FILE_NAME, has_table
 from simopt.study.user_code.opened import REWRITTEN, digest_of
 
 _WITH_RESULTS = "id IN (SELECT scenario FROM runs WHERE failure IS NULL)"
 _MOST_CHANGES = 3
 
 
+class Stale(InputError):
+    """The runs in a folder were made before `change`."""
+
+    def __init__(self, folder: Path | None, change: str) -> None:
+        super().__init__(folder, change)
+        self.folder, self.change = folder, change
+
+    def __str__(self) -> str:
+        return (
+            f"{self.folder}: its runs are stale, as the scenario has changed ({self.change}). They "
+            "are kept as they are: choose another output folder, or delete this one to start again"
+        ).replace("\n", "\\n")
+
+
 def refuse_if_stale(
     database: sqlite3.Connection, grid: Grid, folder: Path | None, say: Callable[[str], None]
 ) -> None:
     if changed := _what_changed(database, grid):
-        raise InputError(
-            f"{folder}: its runs are stale, as the scenario has changed ({changed}). They are "
-            "kept as they are: choose another output folder, or delete this one to start again"
-        )
+        raise Stale(folder, changed)
     # As when the runs were made on a cluster.
     if gone := sorted({path for path, _ in _files_read(database, grid) if not digest_of(path)}):
         more = f" and {len(gone) - 1:,} more" if gone[1:] else ""
@@ -50,23 +60,10 @@ def _what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
     return None
 
 
-def folder_for(grid: Grid, first: Path) -> tuple[Path, str | None]:
-    """Of `first`, `first-2` and so on: the one that holds this study, or else the next free one.
-
-    Also gives the reason, if that is not `first`.
-    """
-    reason = None
-    for number in count(1):
-        folder = first if number == 1 else first.with_name(f"{first.name}-{number}")
-        if (objection := _objection(folder / FILE_NAME, grid)) is None:
-            break
-        reason = reason or objection
-    return folder, reason
-
-
-def _objection(path: Path, grid: Grid) -> str | None:
-    """None for a file that is absent or cannot be read: opening it to write deals with that."""
-    with suppress(InputError), reading(path) as database:
+def objection_to(folder: Path, grid: Grid) -> str | None:
+    """Why `folder` is some other study's, as far as can be told without calling the user's code."""
+    # What is absent or cannot be read is for the writer to deal with.
+    with suppress(InputError), reading(folder / FILE_NAME) as database:
         query = f"SELECT digest FROM scenarios WHERE {_WITH_RESULTS}"
         stored = {digest for (digest,) in database.execute(query)}
         apart = stored and stored.isdisjoint(job.digest for job in grid.jobs)
@@ -76,7 +73,7 @@ def _objection(path: Path, grid: Grid) -> str | None:
 
 def _files_read(database: sqlite3.Connection, grid: Grid) -> list[tuple[str, str]]:
     """By code rather than by cell: a function that keeps what it read opens it in one run only."""
-    if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'files'").fetchone():
+    if not has_table(database, "files"):
         return []
     codes = {_key(job.code) for job in grid.jobs}
     files = {

@@ -3,12 +3,13 @@
 import json
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from simopt.errors import InputError, RunError
 from simopt.scenario import notes_of
 from simopt.study.plan.grid import Grid
+from simopt.study.store import damage, disk
 from simopt.study.store.reader import outdated
 from simopt.study.store.record import Record
 from simopt.study.store.schema import FILE_NAME, IN_GRID, SCHEMA, add_what_is_missing, holds_study
@@ -85,7 +86,7 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path | None) -> Iterator[Store]:
+def open_store(folder: Path | None, say: Callable[[str], None]) -> Iterator[Store]:
     """Lock `folder` and open its study for writing. Without a folder it is held in memory."""
     if folder is None:
         database = sqlite3.connect(":memory:", check_same_thread=False)
@@ -94,32 +95,41 @@ def open_store(folder: Path | None) -> Iterator[Store]:
         return
     path = folder / FILE_NAME
     with ExitStack() as stack:
-        _lock(folder, stack)
+        _lock(folder, stack, say)
         try:
-            database = sqlite3.connect(path, timeout=30, check_same_thread=False)
+            damage.set_aside_if_headless(path, say)
+            database = disk.connect(path, "rwc")
             stack.callback(database.close)
             if not holds_study(database, path):
                 database.executescript(SCHEMA)
-            # With a write-ahead log a commit waits for no disk and for no reader.
-            database.execute("PRAGMA journal_mode = WAL")
-            database.execute("PRAGMA synchronous = NORMAL")
-            stack.callback(_fold_log, database)
+            disk.choose_journal(database, folder)
+            stack.callback(disk.leave_whole, database, path)
+            damage.mend(database, path, say)
             yield Store(database, path)
         except sqlite3.OperationalError as error:
+            cure = "make sure that the disk has room and is writable"
+            if disk.is_busy(error):
+                cure = "close the program that has the file open"
             raise RunError(
-                f"{path}: cannot write ({error}). Finished runs are kept: make sure that the disk "
-                "has room and is writable, then repeat the command to resume"
+                f"{path}: cannot write ({error}). Finished runs are kept: {cure}, "
+                "then repeat the command to resume"
             ) from None
         except sqlite3.DatabaseError as error:
-            raise InputError(f"{path}: damaged ({error}); choose another folder") from None
+            raise RunError(f"{path}: damaged ({error}); repeat the command to mend it") from None
 
 
-def _lock(folder: Path, stack: ExitStack) -> None:
+def _lock(folder: Path, stack: ExitStack, say: Callable[[str], None]) -> None:
     from filelock import FileLock, Timeout
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stack.enter_context(FileLock(folder / ".lock", timeout=0))
+        if disk.can_lock(folder):
+            stack.enter_context(FileLock(folder / ".lock", timeout=0))
+        else:
+            say(
+                f"{folder} is on a disk without file locks, so nothing keeps others out: "
+                "let no other program write or read this study until the sweep ends."
+            )
     except Timeout:
         raise InputError(
             f"{folder}: another simopt is writing this study; wait for it, or choose another folder"
@@ -128,11 +138,3 @@ def _lock(folder: Path, stack: ExitStack) -> None:
         raise InputError(f"{folder}: is a file; a study needs a folder") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror})") from None
-
-
-def _fold_log(database: sqlite3.Connection) -> None:
-    """Leave one plain file, which can be copied alone and read in a read-only folder."""
-    with suppress(sqlite3.Error):  # A reader or a full disk keeps the log; nothing is lost.
-        database.rollback()
-        database.execute("PRAGMA busy_timeout = 200")
-        database.execute("PRAGMA journal_mode = DELETE")

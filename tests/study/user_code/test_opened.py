@@ -47,8 +47,8 @@ def test_a_file_that_the_objective_also_writes_is_no_input():
         Path("data.txt").write_text(str(int(Path("data.txt").read_text()) + 1))
         return 0.0
 
-    sweep(counts)
-    assert sweep(counts, repeats=2).runs["evaluations"].sum() + 1 == reads(None)
+    first = sweep(counts).runs
+    assert sweep(counts, repeats=2).runs["wall_seconds"][0] == first["wall_seconds"][0]
 
 
 def test_a_programs_output_and_a_librarys_files_are_no_input():

@@ -1,0 +1,137 @@
+"""Stored values of the user's objectives, which show a change that their code does not."""
+
+import hashlib
+import json
+import sqlite3
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simopt.study.plan.grid import Grid, Job
+from simopt.study.store.record import decode, encode
+from simopt.study.store.schema import has_table
+from simopt.study.store.staleness import Stale
+from simopt.study.user_code.probe import Probe
+
+Caller = Callable[[list[tuple[Job, Probe]]], list[np.ndarray]]
+"""Calls each probe where runs are made, and gives its rows of values."""
+
+_NOISY = "does not repeat its values"
+_FAILS = "failed where it once gave a value"
+
+
+class Backstop:
+    """Probes each distinct problem once: before its runs are reused, or after its first runs.
+
+    A problem's rows in `probes` are points with their values. One row of NULLs says it is noisy.
+    """
+
+    def __init__(self, database: sqlite3.Connection, grid: Grid, call: Caller) -> None:
+        self._database, self._call = database, call
+        own = (job for job in grid.jobs if "function" in job.cell.scenario["problem"])
+        self._jobs = {_problem(job.cell.scenario, job.code): job for job in own}
+        self._called: dict[str, tuple[Probe, np.ndarray]] = {}
+
+    def check(self, folder: Path) -> tuple[str, ...]:
+        """Refuse runs whose objective has changed. Gives notes on those it cannot vouch for."""
+        probes, doubts, with_runs = {}, {}, self._first_and_last_runs()
+        for problem in self._jobs.keys() - with_runs.keys():
+            if self._stored(problem):  # Its runs were lost to damage, and new ones may differ.
+                with self._database as database:
+                    database.execute("DELETE FROM probes WHERE problem = ?", [problem])
+        for problem, runs in with_runs.items():
+            if not (stored := self._stored(problem)):
+                probes[problem] = self._at_bests(problem, runs)
+            elif stored == [(None, None)]:
+                doubts[problem] = _NOISY
+            else:
+                points, values = np.array([decode(x) for x, _ in stored]), [v for _, v in stored]
+                probes[problem] = Probe(self._jobs[problem].scenario, points, np.array(values))
+        self._call_all(probes)
+        for problem, (probe, (values, *again)) in self._called.items():
+            if any(probe.differ(values, row).any() for row in again):
+                doubts[problem] = _NOISY
+            elif again:
+                raise Stale(folder, _describe(self._name(problem), probe, values))
+            elif _failed(probe, values):
+                doubts[problem] = _FAILS
+        notes = (
+            f"{self._name(problem)}() {doubt}, so stored runs were reused on its code alone; "
+            "if what it computes has changed, use a new folder"
+            for problem, doubt in doubts.items()
+        )
+        return tuple(dict.fromkeys(notes))
+
+    def record(self) -> None:
+        """Store the values of each problem that has runs and no values yet."""
+        new = {p: runs for p, runs in self._first_and_last_runs().items() if not self._stored(p)}
+        self._call_all({p: self._at_bests(p, new[p]) for p in new if p not in self._called})
+        with self._database as database:
+            for problem in new:
+                probe, (values, *again) = self._called[problem]
+                if again:
+                    database.execute("INSERT INTO probes VALUES (?, NULL, NULL)", [problem])
+                elif not _failed(probe, values):
+                    pairs = zip(probe.points, values, strict=True)
+                    rows = [(problem, encode(x), v) for x, v in pairs if not np.isnan(v)]
+                    database.executemany("INSERT INTO probes VALUES (?, ?, ?)", rows)
+
+    def _call_all(self, probes: dict[str, Probe]) -> None:
+        if probes:
+            answers = self._call([(self._jobs[p], probe) for p, probe in probes.items()])
+            for problem, rows in zip(probes, answers, strict=True):
+                self._called[problem] = probes[problem], rows
+
+    def _first_and_last_runs(self) -> dict[str, tuple[int, int]]:
+        """Their ids, for each problem of the grid with a finished run anywhere in the file."""
+        found: dict[str, tuple[int, int]] = {}
+        query = (
+            "SELECT resolved, code, min(runs.id), max(runs.id) FROM runs JOIN scenarios "
+            "ON scenarios.id = scenario WHERE failure IS NULL AND code != '{}' GROUP BY scenario"
+        )
+        for resolved, code, *ids in self._database.execute(query) if self._jobs else ():
+            if (problem := _problem(json.loads(resolved), json.loads(code))) in self._jobs:
+                ids += found.get(problem, ())
+                found[problem] = min(ids), max(ids)
+        return found
+
+    def _stored(self, problem: str) -> list[tuple[Any, Any]]:
+        if not has_table(self._database, "probes"):
+            return []
+        query = "SELECT x, value FROM probes WHERE problem = ?"
+        return self._database.execute(query, [problem]).fetchall()
+
+    def _at_bests(self, problem: str, runs: tuple[int, int]) -> Probe:
+        found = self._database.execute(
+            "SELECT data, best FROM runs JOIN arrays ON run = id "
+            "WHERE id IN (?, ?) AND name = 'x' AND abs(best) < 9e999",
+            runs,
+        ).fetchall()
+        points, bests = [decode(x) for x, _ in found], [best for _, best in found]
+        return Probe.of_runs(self._jobs[problem].scenario, points, bests)
+
+    def _name(self, problem: str) -> str:
+        return self._jobs[problem].cell.scenario["problem"]["function"]
+
+
+def _problem(scenario: dict[str, Any], code: dict[str, str]) -> str:
+    """What a value of the objective depends on. A mean of local losses depends on the nodes."""
+    nodes = scenario["topology"] if scenario["problem"].get("local") else {}
+    text = json.dumps([scenario["problem"], nodes.get("nodes", nodes), code], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _failed(probe: Probe, values: np.ndarray) -> bool:
+    return bool((np.isnan(values) & ~np.isnan(probe.expected)).any())
+
+
+def _describe(name: str, probe: Probe, values: np.ndarray) -> str:
+    k = probe.differ(values, probe.expected).argmax()
+    before, now = (
+        f"{value:.10g}" if np.isfinite(value) else "no finite value"
+        for value in (probe.expected[k], values[k])
+    )
+    x = ", ".join([f"{c:.4g}" for c in probe.points[k, :3]] + ["..."] * (probe.points.shape[1] > 3))
+    return f"{name}() gave {before} at x = [{x}], and now gives {now}"

@@ -1,0 +1,70 @@
+"""Calling the user's objective at a few points, to see whether it still gives the same values."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from simopt.scenario import Scenario
+
+_FRESH_POINTS = 3
+_ROUNDS_FOR_NOISE = 2
+_TOLERANCE = 1e-9
+# A run may have computed its best in a batch, which single precision rounds differently.
+_TOLERANCE_OF_BEST = 1e-5
+# Of a middling value: next to zero, rounding is all that is left of a value.
+_FLOOR = 1e-12
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Points, one a row, with the values expected there. It travels in place of a scenario.
+
+    An invalid value is infinity. NaN is no value: none is expected, or the objective raised.
+    """
+
+    scenario: Scenario
+    points: np.ndarray
+    expected: np.ndarray
+    tolerance: float = _TOLERANCE
+
+    @classmethod
+    def of_runs(cls, scenario: Scenario, points: list[np.ndarray], bests: list[float]) -> Probe:
+        """At the best points of runs, and at some points of the box that have no value yet."""
+        problem = scenario._blueprint.problem
+        fresh = problem.points_at(np.random.default_rng(0).random((_FRESH_POINTS, problem.dim)))
+        expected = np.array([np.nan] * _FRESH_POINTS + bests)
+        return cls(scenario, np.vstack([fresh, *points]), expected, _TOLERANCE_OF_BEST)
+
+    def call(self) -> np.ndarray:
+        """A row of values. If one is unexpected, further rows tell noise from a change."""
+        rows = [self._values()]
+        if self.differ(rows[0], self.expected).any():
+            rows += [self._values() for _ in range(_ROUNDS_FOR_NOISE)]
+        return np.array(rows)
+
+    def differ(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        """Where both have a value, and not the same one."""
+        sizes = np.abs(these[np.isfinite(these)])
+        floor = _FLOOR * np.sort(sizes)[(len(sizes) - 1) // 2] if len(sizes) else 0
+        known = ~np.isnan(these) & ~np.isnan(those)
+        return known & ~np.isclose(these, those, self.tolerance, floor)
+
+    def _values(self) -> np.ndarray:
+        from simopt.compiled.streams import Streams
+        from simopt.problems.user import python_objective
+
+        blueprint = self.scenario._blueprint
+        instance = blueprint.problem.instantiate(Streams(blueprint.seed, 0), blueprint.plan.nodes)
+        objective, values = instance.objective, np.full(len(self.points), np.nan)
+        objective.values = answer = np.zeros(1)
+        for k, point in enumerate(self.points):
+            objective.points = point.reshape(-1, 1).copy()
+            with suppress(Exception, SystemExit):
+                python_objective.call(objective.address, objective.parameters)
+                values[k] = answer[0] if np.isfinite(answer[0]) else np.inf
+        return values
