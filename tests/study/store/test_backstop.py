@@ -170,3 +170,17 @@ def test_without_out_each_objective_finds_a_folder_of_its_own(monkeypatch, capsy
         with pytest.raises(SystemExit, match="0"):
             main(["run", "s.toml", "--no-plots", "--workers", "1"])
         assert f"In {Path('results', name)}:" in capsys.readouterr().err
+
+
+def test_on_a_cluster_the_objective_is_called_by_a_worker(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+
+    def cost(x):
+        distributed.get_worker()  # Raises anywhere else.
+        return scaled(x)
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
+    options |= {"protocol": "tcp://", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, threads_per_worker=1, **options) as client:
+        on_cluster = {"workers": None, "scheduler": client}
+        assert_noticed(lambda: monkeypatch.setenv("SCALE", "2"), small(cost), **on_cluster)
