@@ -2,6 +2,6 @@
 
 from simopt.inputs.decoding import read_bytes, read_text
 from simopt.inputs.numbers import read_numbers
-from simopt.inputs.tables import TextTable, read_table, split_table
+from simopt.inputs.tables import TextTable, parse_table, split_table
 
-__all__ = ["TextTable", "read_bytes", "read_numbers", "read_table", "read_text", "split_table"]
+__all__ = ["TextTable", "parse_table", "read_bytes", "read_numbers", "read_text", "split_table"]

@@ -1,14 +1,18 @@
 """From a path to text, whatever its encoding and line ends."""
 
+import bz2
 import codecs
 import difflib
 import gzip
 import io
+import lzma
 import re
 import stat
 import unicodedata
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from simopt import limits
 from simopt.errors import InputError
@@ -28,6 +32,11 @@ _NOT_TEXT = {
     b"\x80\x05\x95": "is a Python pickle, which is never loaded; save it as text",
     b"\x93NUMPY": "is a NumPy binary file; save it with numpy.savetxt",
 }
+_PACKED: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
+}
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Ł, ł, ą, Ż and ż inside a word, where Windows-1252 has £, ³, ¹, ¯ and ¿.
 _POLISH_LETTER = re.compile(rb"[\xa3\xb3\xb9\xaf][a-z\xf3]{2}|[a-z]\xbf[a-z]")
@@ -40,7 +49,7 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
-    """The content of a file of at most `limit` bytes, unpacked if it is gzipped."""
+    """The content of a file of at most `limit` bytes, unpacked if it is compressed."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -60,7 +69,7 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
         raise
     except ValueError:
         raise InputError(f"{str(path)!r} is not a file name") from None
-    return _gunzip(data, str(path), limit) if data.startswith(b"\x1f\x8b") else data
+    return _unpacked(data, str(path), limit)
 
 
 def decode(data: bytes, name: str) -> tuple[str, str | None]:
@@ -133,12 +142,15 @@ def _western(stray: str) -> str:
     return stray.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
-def _gunzip(data: bytes, name: str, limit: int) -> bytes:
+def _unpacked(data: bytes, name: str, limit: int) -> bytes:
+    kind = next((kind for kind, (magic, _) in _PACKED.items() if re.match(magic, data)), None)
+    if kind is None:
+        return data
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
-            content = packed.read(limit + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{name}: is a damaged gzip file") from None
+        with _PACKED[kind][1](io.BytesIO(data)) as packed:
+            content: bytes = packed.read(limit + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise InputError(f"{name}: is a damaged {kind} file") from None
     if len(content) > limit:
         raise InputError(f"{name}: unpacks to more than the limit of {limit:,} bytes")
     return content

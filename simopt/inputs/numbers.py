@@ -7,11 +7,14 @@ from simopt.errors import InputError
 from simopt.inputs.decoding import read_text
 from simopt.inputs.delimiters import SPACES
 from simopt.inputs.notation import MISSING, is_number, to_float
-from simopt.inputs.tables import split_table
+from simopt.inputs.tables import counts_from_zero, split_table
 
 
-def read_numbers(path: Path) -> list[float]:
-    """The numbers in a file, row by row: one a line, or several, under an optional heading."""
+def read_numbers(path: Path, notes: list[str] | None = None) -> list[float]:
+    """The numbers in a file, row by row: one a line, or several, under an optional heading.
+
+    A first line that could be a heading as well as numbers is read, and named in `notes`.
+    """
     text = re.sub(r"[\[\]]", " ", read_text(path))
     table = split_table(text, str(path), SPACES if _is_column_of_decimal_commas(text) else None)
     rows = list(zip(table.lines, table.rows, strict=True))
@@ -20,6 +23,13 @@ def read_numbers(path: Path) -> list[float]:
         rows, headed, has_corner = rows[1:], True, not rows[0][1][0]
     if has_corner or (headed and _has_row_numbers([row for _, row in rows])):
         rows = [(line, row[1:]) for line, row in rows]
+    if len(rows) > 1 and not headed and rows[0][0] == 1 and counts_from_zero(rows[0][1]):
+        below = [cell for _, row in rows[1:] for cell in row]
+        if len(rows[0][1]) > 2 and not any(map(str.isdigit, below)):
+            rows = rows[1:]
+        elif notes is not None:
+            advice = "if it is pandas' header, save it with header=False"
+            notes.append(f"{path.name}: took line 1 for data; {advice}.")
     numbers = []
     for line, row in rows:
         while row and not row[-1]:

@@ -5,12 +5,18 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
-from pathlib import Path
 
 from simopt.errors import InputError
-from simopt.inputs.decoding import read_text, tidy
-from simopt.inputs.delimiters import SPACES, find_delimiter, split_lines, split_words
-from simopt.inputs.notation import MISSING, decimal_mark, is_number, split_quantity, to_float
+from simopt.inputs.decoding import tidy
+from simopt.inputs.delimiters import SPACES, find_delimiter, split_cells, split_lines, split_words
+from simopt.inputs.notation import (
+    MISSING,
+    decimal_mark,
+    is_number,
+    quoted,
+    split_quantity,
+    to_float,
+)
 
 _COMMENT = re.compile(r'\s*(?:#(?![,;\t]|N/A|NAME\?|[A-Z/0]{3,5}!)|"#\s|%|//)|\s*#\t')
 _BLANK = re.compile(r'[\s,;|"]*')
@@ -20,7 +26,10 @@ _MOST_TITLE_LINES = 10
 
 @dataclass(frozen=True)
 class TextTable:
-    """Trimmed cells, with the line of the file on which each row begins."""
+    """Trimmed cells, with the line of the file on which each row begins.
+
+    `notes` say which lines were left out, although they might be data.
+    """
 
     name: str
     header: list[str] | None
@@ -29,6 +38,7 @@ class TextTable:
     delimiter: str = ","
     comments: list[str] = field(default_factory=list)
     titles: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def number(self, row: int, column: int) -> float:
         """The finite number in a cell, or a refusal that names the file, line and column."""
@@ -56,12 +66,16 @@ class TextTable:
         return [cell.strip() for cell in cells] if len(cells) == len(self.rows[0]) else None
 
 
-def read_table(path: Path) -> TextTable:
+def parse_table(text: str, name: str) -> TextTable:
     """A rectangular table, with its header if it has one. Short rows end in empty cells."""
-    table = split_table(read_text(path), str(path))
+    table = split_table(text, name)
     if not table.rows:
-        raise InputError(f"{path}: has no rows")
-    if _has_header(table.rows):
+        raise InputError(f"{name}: has no rows")
+    if _has_column_numbers(table):
+        # They are no titles, since a column's number counts from 1 everywhere else.
+        header = None if table.rows[0][0] else [""] * len(table.rows[0])
+        table = replace(table, header=header, rows=table.rows[1:], lines=table.lines[1:])
+    elif _has_header(table.rows):
         table = replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
     else:
         table = replace(table, header=table.commented_header())
@@ -70,7 +84,7 @@ def read_table(path: Path) -> TextTable:
     width = len(table.header) if table.header else usual_width(table.rows)
     for row, line in zip(table.rows, table.lines, strict=True):
         if any(row[width:]):
-            raise InputError(f"{path}: line {line}: has {len(row)} cells, where {width} belong")
+            raise InputError(f"{name}: line {line}: has {len(row)} cells, where {width} belong")
         row[:] = row[:width] + [""] * (width - len(row))
     return table
 
@@ -80,14 +94,17 @@ def split_table(text: str, name: str, delimiter: str | None = None) -> TextTable
     lines: list[str] = []
     numbers: list[int] = []
     comments: list[str] = []
+    unspaced: list[tuple[int, str]] = []
     for number, line in enumerate(tidy(text).split("\n"), 1):
         if line[:1].isalnum():
             if number == 1 and (declared := re.fullmatch(r"(?i)sep=([^\w\"])[,;\s]*", line)):
                 delimiter = declared[1]
                 continue
-        elif _COMMENT.match(line):
+        elif is_comment(line):
             if not lines:
                 comments.append(line.strip('#%/",; \t'))
+            if re.match(r"\s*(?:#|%|//)[^\s#%/]", line):
+                unspaced.append((number, line[:20_000]))
             continue
         elif _BLANK.fullmatch(line) or _RULE.fullmatch(line):
             continue
@@ -101,13 +118,49 @@ def split_table(text: str, name: str, delimiter: str | None = None) -> TextTable
     titles = [" ".join(filter(None, row)) for row in rows[:top]]
     rows, numbers = rows[top:], numbers[top:]
     _trim_margins(rows)
-    return TextTable(name, None, rows, numbers, delimiter, comments, titles)
+    table = TextTable(name, None, rows, numbers, delimiter, comments, titles)
+    table.notes.extend(f"skipped {quoted(title)} as a title" for title in titles)
+    if unspaced and rows:
+        table.notes.extend(note_comments_like_rows(_like_rows(unspaced, table)))
+    return table
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line begins with #, % or //, other than as a spreadsheet's cell does."""
+    return not line[:1].isalnum() and _COMMENT.match(line) is not None
+
+
+def note_comments_like_rows(comments: list[tuple[int, str]]) -> list[str]:
+    """A note on these numbered lines, of which each may be a row such as `#general,dev`."""
+    if not comments:
+        return []
+    (line, text), others = comments[0], len(comments) - 1
+    more = f", and {others:,} more like it" if others else ""
+    advice = "if it is a row, quote its first cell"
+    return [f"skipped line {line}, {quoted(text)}, as a comment{more}; {advice}"]
+
+
+def counts_from_zero(cells: list[str]) -> bool:
+    """Whether these are 0, 1, 2 and so on, as pandas numbers rows and columns."""
+    return all(cell == str(number) for number, cell in enumerate(cells))
 
 
 def usual_width(rows: list[list[str]]) -> int:
     """The commonest number of cells in a row; of two as common, the greater."""
     widths = Counter(map(len, rows[:1000]))
     return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _like_rows(comments: list[tuple[int, str]], table: TextTable) -> list[tuple[int, str]]:
+    """The comments that have a row's cells, and are neither a header nor a few words of prose."""
+    width, known, found = usual_width(table.rows), set(chain.from_iterable(table.rows)), []
+    for line, text in comments:
+        cells = [cell.strip() for cell in split_cells(text, table.delimiter)]
+        if len(cells) == width and not cells[0].endswith(":"):
+            among_rows = line > table.lines[0] and table.delimiter != SPACES
+            if among_rows or any(cell and (cell in known or is_number(cell)) for cell in cells):
+                found.append((line, text))
+    return found
 
 
 def _trim_margins(rows: list[list[str]]) -> None:
@@ -147,6 +200,19 @@ def is_header(row: list[str], below: list[list[str]]) -> bool:
         numbers = sum(split_quantity(cell) is not None for cell in cells)
         if title.lower() not in MISSING and not split_quantity(title) and numbers > len(cells) / 2:
             return True
+    return False
+
+
+def _has_column_numbers(table: TextTable) -> bool:
+    """Whether the first row is pandas' header 0, 1, 2. Either answer goes into the notes."""
+    top, body = table.rows[0], table.rows[1:]
+    numbers = top if top[0] else top[1:]
+    if len(numbers) < 2 or not body or not counts_from_zero(numbers) or table.lines[0] > 1:
+        return False
+    if not top[0] or len(top) > 4 or not any(c.isdigit() for row in body for c in row[:2]):
+        table.notes.append("skipped line 1, which numbers the columns")
+        return True
+    table.notes.append("took line 1 for data; if it is pandas' header, save it with header=False")
     return False
 
 

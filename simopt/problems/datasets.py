@@ -1,19 +1,33 @@
 """Rows of features and targets: from a user's table, or made up."""
 
 import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from simopt import limits
 from simopt.compiled.streams import Streams
 from simopt.errors import InputError, unknown
-from simopt.inputs import TextTable, read_table
-from simopt.inputs.notation import MISSING, is_number, quoted
+from simopt.inputs import TextTable, parse_table, read_text
+from simopt.inputs.libsvm import is_libsvm, split_libsvm
+from simopt.inputs.notation import MISSING, is_number, quoted, split_quantity
+from simopt.inputs.summaries import without_summary_rows
 
 # Relative to its size, a column that varies less than this differs only by rounding.
 _CONSTANT = 2.0**-50
 _LARGEST = 1e100
+_MOST_SHOWN = 20
+MOST_COEFFICIENTS = 2_000
+MOST_CELLS = 50_000_000
+
+_Names = list[str | int] | None
+_Feature = tuple[str, np.ndarray]
+# The table, its rows in use, the target's column, and the features with their titles.
+_Chosen = tuple[TextTable, list[int], int, list[_Feature]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,28 +51,79 @@ def synthetic_dataset(rows: int, dim: int, classes: bool) -> Dataset:
     return Dataset(features, scores)
 
 
-def read_dataset(
-    path: Path, target: str | int | None, features: list[str | int] | None, classes: bool
-) -> Dataset:
-    """The complete rows of a table. Columns are given by title, or by number from 1."""
-    try:
-        table = read_table(path)
-    except InputError as refusal:
-        raise InputError(f"problem.data: {refusal}") from None
-    if not table.rows:
-        raise InputError(f"problem.data: {path}: has a header and no rows")
+def read_dataset(path: Path, target: str | int | None, features: _Names, classes: bool) -> Dataset:
+    """The rows of a table, or of LIBSVM data. Columns are given by title, or by number from 1."""
+    with _in_data():
+        text = read_text(path)
     notes: list[str] = []
-    columns = _choose_columns(table, target, features, notes)
-    rows = _complete_rows(table, columns, notes)
+    read = _from_libsvm if is_libsvm(text) else _from_table
+    table, rows, aim, inputs = read(text, str(path), target, features, notes)
+    with _in_data():
+        targets = (_classes if classes else _numbers)(table, rows, aim, notes)
+    matrix = _standardised(np.array([v for _, v in inputs]).reshape(len(inputs), len(rows)).T)
+    if flat := [title for k, (title, _) in enumerate(inputs) if not matrix[:, k].any()]:
+        shown = ", ".join(flat[:_MOST_SHOWN]) + ", ..." * (len(flat) > _MOST_SHOWN)
+        notes.append(f"no variation in {shown}, so the best coefficient there is 0")
+    return Dataset(matrix, targets, tuple(f"{path.name}: {n}." for n in table.notes + notes))
+
+
+def refuse_too_large(rows: int, dim: int, rows_key: str, dim_key: str) -> None:
+    """Refuse data whose optimum would take too long to solve for, or too much memory."""
+    limits.refuse_past(MOST_COEFFICIENTS, dim, dim_key, "coefficients")
+    limits.refuse_past(MOST_CELLS, rows * dim, rows_key, "cells")
+
+
+@contextmanager
+def _in_data() -> Iterator[None]:
     try:
-        inputs = [_feature(table, rows, column, notes) for column in columns[:-1]]
-        targets = (_classes if classes else _numbers)(table, rows, columns[-1], notes)
+        yield
     except InputError as refusal:
         raise InputError(f"problem.data: {refusal}") from None
-    matrix = _standardised(np.array(inputs).reshape(len(inputs), len(rows)).T)
-    if flat := [_title(table, c) for k, c in enumerate(columns[:-1]) if not matrix[:, k].any()]:
-        notes.append(f"no variation in {', '.join(flat)}, so the best coefficient there is 0")
-    return Dataset(matrix, targets, tuple(f"{path.name}: {note}." for note in notes))
+
+
+def _from_table(
+    text: str, name: str, target: str | int | None, features: _Names, notes: list[str]
+) -> _Chosen:
+    with _in_data():
+        table = parse_table(text, name)
+        if not table.rows:
+            raise InputError(f"{name}: has a header and no rows")
+    table = without_summary_rows(table)
+    *columns, aim = _choose_columns(table, target, features, notes)
+    rows = _complete_rows(table, [*columns, aim], notes)
+    inputs: list[_Feature] = []
+    with _in_data():
+        for column in columns:
+            inputs += _features(table, rows, column, len(inputs), notes)
+    return table, rows, aim, inputs
+
+
+def _from_libsvm(
+    text: str, name: str, target: str | int | None, features: _Names, notes: list[str]
+) -> _Chosen:
+    with _in_data():
+        sparse = split_libsvm(text, name)
+    if target is not None and _plain(str(target)) != "label":
+        raise InputError(f"problem.target: {name} is LIBSVM data, whose label is the target")
+    used = set().union(*sparse.values)
+    indices: Sequence[int] = range(0 if 0 in used else 1, max(used, default=0) + 1)
+    if features is not None:
+        wanted = [int(f) if re.fullmatch("[0-9]{1,18}", str(f)) else -1 for f in features]
+        if len(set(wanted)) < len(wanted) or not all(index in indices for index in wanted):
+            span = f"from {0 if 0 in used else 1} to {max(used, default=0)}"
+            raise InputError(f"problem.features: give indices of {name}, {span}, each once")
+        indices = wanted
+    count = len(sparse.values)
+    refuse_too_large(count, len(indices) + 1, *[f"problem.data: {name}"] * 2)
+    columns = {index: np.zeros(count) for index in indices}
+    for row, (line, values) in enumerate(zip(sparse.labels.lines, sparse.values, strict=True)):
+        for index in values.keys() & columns.keys():
+            if abs(values[index]) > _LARGEST:
+                cause = f"feature {index} must lie within ±{_LARGEST:g}"
+                raise InputError(f"problem.data: {name}: line {line}: {cause}")
+            columns[index][row] = values[index]
+    inputs = [(f"feature {index}", column) for index, column in columns.items()]
+    return sparse.labels, list(range(count)), 0, inputs
 
 
 def _standardised(inputs: np.ndarray) -> np.ndarray:
@@ -73,7 +138,7 @@ def _standardised(inputs: np.ndarray) -> np.ndarray:
 
 
 def _choose_columns(
-    table: TextTable, target: str | int | None, features: list[str | int] | None, notes: list[str]
+    table: TextTable, target: str | int | None, features: _Names, notes: list[str]
 ) -> list[int]:
     """The features' columns, then the target's."""
     width = len(table.rows[0])
@@ -159,21 +224,31 @@ def _numbers(table: TextTable, rows: list[int], column: int, notes: list[str]) -
     return numbers
 
 
-def _is_text(table: TextTable, rows: list[int], column: int) -> bool:
-    return not any(is_number(table.rows[row][column]) for row in rows)
-
-
-def _feature(table: TextTable, rows: list[int], column: int, notes: list[str]) -> np.ndarray:
-    if not _is_text(table, rows, column):
-        return _numbers(table, rows, column, notes)
-    words = [_plain(table.rows[row][column]) for row in rows]
-    if len(set(words)) > 2:
+def _features(
+    table: TextTable, rows: list[int], column: int, earlier: int, notes: list[str]
+) -> list[_Feature]:
+    """A column of numbers or of two words is one feature; with more words, each word is one."""
+    title = _title(table, column)
+    cells = [table.rows[row][column] for row in rows]
+    if any(map(is_number, cells)):
+        return [(title, _numbers(table, rows, column, notes))]
+    words = list(map(_plain, cells))
+    kinds = sorted(set(words))
+    if len(kinds) <= 2:
+        return [(title, _indicator(words, title, notes))]
+    # Names, dates and amounts such as "12 kg" or "$5" are text too, but no categories.
+    seldom_repeat = len(kinds) == len(rows) or len(kinds) > max(_MOST_SHOWN, len(rows) / 2)
+    if seldom_repeat or all(split_quantity(k) or not re.search(r"[^\W\d]", k) for k in kinds):
         raise InputError(
-            f"{table.name}: line {table.lines[rows[0]]}: {_title(table, column)} holds text, "
-            f"such as {quoted(table.rows[rows[0]][column])}; code it as numbers, "
+            f"{table.name}: line {table.lines[rows[0]]}: {title} holds text that is no category, "
+            f"such as {quoted(cells[0])}; code it as numbers, "
             "or list the columns to use in problem.features"
         )
-    return _indicator(words, _title(table, column), notes)
+    refuse_too_large(len(rows), earlier + len(kinds) + 1, *[f"{table.name}: {title}"] * 2)
+    shown = ", ".join(map(quoted, kinds[:_MOST_SHOWN])) + ", ..." * (len(kinds) > _MOST_SHOWN)
+    notes.append(f"{title} was read as {len(kinds):,} features of 0 or 1, one a word: {shown}")
+    each = np.array(words, dtype=object)
+    return [(title, (each == kind).astype(np.float64)) for kind in kinds]
 
 
 def _classes(table: TextTable, rows: list[int], column: int, notes: list[str]) -> np.ndarray:

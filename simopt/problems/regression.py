@@ -11,19 +11,16 @@ from weakref import WeakValueDictionary
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simopt import limits
 from simopt.compiled import Entry
 from simopt.compiled.streams import Streams
 from simopt.errors import InputError
 from simopt.inputs.decoding import read_bytes
-from simopt.problems.datasets import Dataset, read_dataset, synthetic_dataset
+from simopt.problems.datasets import Dataset, read_dataset, refuse_too_large, synthetic_dataset
 from simopt.problems.fitting import Fit, fit_centrally, softplus_and_sigmoid
 from simopt.problems.losses import Shares, loss, loss_gradient
 from simopt.problems.problem import Family, Instance, Problem, ProblemKeys, box, summarise
 from simopt.settings import Count, NonNegative, one_of
 
-MOST_COEFFICIENTS = 2_000
-MOST_CELLS = 50_000_000
 _SYNTHETIC_ROWS, _SYNTHETIC_DIM = 1000, 10
 
 _T = TypeVar("_T")
@@ -51,7 +48,7 @@ _Column = Annotated[str | int, BeforeValidator(_column)]
 
 
 class RegressionKeys(ProblemKeys):
-    data: Any = Field(None, description="a CSV file; without one, synthetic data")
+    data: Any = Field(None, description="a CSV or LIBSVM file; without one, synthetic data")
     target: _Column | None = Field(None, description="the column to predict; else the last")
     features: list[_Column] | None = Field(None, description="the columns to use; else all others")
     rows: Count | None = Field(None, description="rows of synthetic data")
@@ -99,7 +96,7 @@ class Regression(Family):
         if keys.target is not None or keys.features is not None:
             raise InputError("problem.data: missing; target and features name columns of that file")
         rows, dim = keys.rows or _SYNTHETIC_ROWS, keys.dim or _SYNTHETIC_DIM
-        _refuse_too_large(rows, dim, "problem.rows", "problem.dim")
+        refuse_too_large(rows, dim, "problem.rows", "problem.dim")
         if rows < 2:
             raise InputError("problem.rows: must be at least 2")
         return _shared(synthetic_dataset, rows, dim, self.logistic)
@@ -118,18 +115,13 @@ class Regression(Family):
             raise InputError(f"problem.data: {refusal}") from None
         data = _shared(_dataset_in, path, digest, keys.target, features, self.logistic)
         rows, dim = data.features.shape
-        _refuse_too_large(rows, dim, *[f"problem.data: {keys.data}"] * 2)
+        refuse_too_large(rows, dim, *[f"problem.data: {keys.data}"] * 2)
         if keys.dim not in (None, dim):
             raise InputError(
                 f"problem.dim: {keys.data} gives {dim} (its features and an intercept), "
                 f"not {keys.dim}; leave dim out"
             )
         return data
-
-
-def _refuse_too_large(rows: int, dim: int, rows_key: str, dim_key: str) -> None:
-    limits.refuse_past(MOST_COEFFICIENTS, dim, dim_key, "coefficients")
-    limits.refuse_past(MOST_CELLS, rows * dim, rows_key, "cells")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

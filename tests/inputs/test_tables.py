@@ -1,7 +1,11 @@
 import pytest
 
 from simopt.errors import InputError
-from simopt.inputs import read_numbers, read_table
+from simopt.inputs import parse_table, read_numbers, read_text
+
+
+def read_table(path):
+    return parse_table(read_text(path), str(path))
 
 
 @pytest.fixture

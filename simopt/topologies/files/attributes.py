@@ -12,7 +12,9 @@ import numpy as np
 from simopt.errors import InputError
 from simopt.inputs.notation import MISSING, quoted, split_quantity, to_float
 from simopt.topologies.files.listing import Listing
-from simopt.topologies.names import words_of
+from simopt.topologies.names import some_names, words_of
+
+_IDS = {"id", "key", "from", "to"}
 
 
 def read_column(
@@ -29,6 +31,9 @@ def read_column(
     units = next((c for t, c in listing.columns.items() if words_of(t) in companions), {})
     common = next((u for t, u in listing.about.items() if words_of(t) in companions[:2]), "")
     spellings = [column for t, column in listing.columns.items() if t.lower() == title.lower()]
+    listing.accounted.update(
+        t for t in listing.columns if t.lower() == title.lower() or words_of(t) in companions
+    )
     for link, value in (entry for column in spellings for entry in column.items()):
         if listing.sources[link] == listing.targets[link]:
             continue
@@ -42,6 +47,20 @@ def read_column(
             where = "" if title == listing.presumed else f"{quoted(title)}: "
             raise listing.link_error(link, f"{where}{cause}") from None
     return values, bare
+
+
+def note_unused_columns(listing: Listing, has_latencies: bool) -> list[str]:
+    """Name a table's unused columns, and any attribute of numbers if latencies are lacking."""
+    unused, could_be_latency = [], False
+    for title, column in listing.columns.items():
+        filled = (text for text in map(str, column.values()) if text.lower() not in MISSING)
+        if title not in listing.accounted and (first := next(filled, None)):
+            numeric = not has_latencies and split_quantity(first) and title.lower() not in _IDS
+            could_be_latency = could_be_latency or bool(numeric)
+            if numeric or listing.tabular:
+                unused.append(title)
+    advice = "; set network.latency_from if one is the latency" if could_be_latency else ""
+    return [f"ignored {some_names(unused, 12)}{advice}"] if unused else []
 
 
 def _number_and_unit(value: Any, mark: str | None) -> tuple[float, str]:

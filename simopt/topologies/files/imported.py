@@ -10,6 +10,8 @@ import numpy as np
 
 from simopt import limits
 from simopt.errors import InputError
+from simopt.inputs.notation import quoted
+from simopt.topologies.files.attributes import note_unused_columns
 from simopt.topologies.files.bandwidth import link_bandwidths
 from simopt.topologies.files.geography import great_circle_km, link_lengths, node_positions
 from simopt.topologies.files.latency import link_latencies
@@ -74,11 +76,17 @@ def interpret(
         bandwidth, bandwidth_notes = link_bandwidths(listing)
         latency, refusal = found.values, found.refusal
         notes += position_notes + length_notes + found.notes + bandwidth_notes
+        notes += note_unused_columns(listing, bool(refusal) or not np.isnan(latency).all())
 
     graph = _merged(listing, flags, latency, bandwidth, notes)
     graph = replace(graph, labels=_labels(listing, notes), positions=positions)
-    if graph.latency is not None and (unknown := _pairs(graph, graph.latency < 0)):
-        notes.append(f"network.latency applies to {counted(unknown, 'link')} with no latency")
+    if graph.latency is not None and (lacking := graph.latency < 0).any():
+        ends = (graph.label(end[lacking.argmax()]) for end in (graph.senders(), graph.targets))
+        notes.append(
+            f"has no latency for {counted(_pairs(graph, lacking), 'link')}, such as "
+            f"{' to '.join(map(quoted, ends))}; such a link is kept, and is instant unless "
+            "network.latency is set"
+        )
     if junctions := sum("hyperedge" in values for values in listing.node_values.values()):
         notes.append(f'kept {counted(junctions, "junction")} of cables ("hyperedge") as nodes')
     lone = int(graph.one_way_links().sum()) if flags.any() else 0

@@ -92,15 +92,17 @@ def _latency_title(listing: Listing, keys: FileKeys) -> str | None:
         )  # fmt: skip
     if best:
         return best[0]
-    return next((title for title in _plain_numbers(listing) if _asked(listing, title, keys)), None)
+    # A bare "time" may be a moment as well as a duration, so only its values' units can tell.
+    unsure = _plain_numbers(listing) + _plain_numbers(listing, ("time",))
+    return next((title for title in unsure if _asked(listing, title, keys)), None)
 
 
-def _plain_numbers(listing: Listing) -> list[str]:
+def _plain_numbers(listing: Listing, titles: tuple[str, ...] = ("weight", "value")) -> list[str]:
     """The columns of numbers that might be latencies, although nothing says so."""
     return [
         title
         for title, column in listing.columns.items()
-        if (title == listing.unnamed or title.lower() in ("weight", "value"))
+        if (title == listing.unnamed or title.lower() in titles)
         and any(split_quantity(str(value)) for value in column.values())
     ]
 
@@ -124,6 +126,7 @@ def _explain_unused(listing: Listing, keys: FileKeys, found: Latencies) -> None:
         ask = f"set network.latency_from = {quoted(title)} if it is the latency"
         if keys.unit is not None:
             raise listing.error(0, f"has no latencies for network.unit to apply to; {ask}")
+        listing.accounted.add(title)
         values = set(map(str, listing.columns[title].values()))
         if len(values) > 1 or not is_number(values.pop()):
             found.notes.append(f"ignored {quoted(title)}; {ask}")

@@ -16,6 +16,7 @@ class Listing:
     `columns` maps an attribute's title to its value on each link that has one. `presumed` names
     a column that holds latencies by the file's layout, and `unnamed` one that only might.
     `remarks` is the file's own prose, which may state a unit; `about` its graph attributes.
+    `accounted` holds the titles of the columns that were used, or named in a note.
     """
 
     name: str
@@ -34,6 +35,8 @@ class Listing:
     direction_assumed: bool = False
     direction_note: str | None = None
     from_file: bool = True
+    tabular: bool = False
+    accounted: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 
     def declare(self, node: Hashable, values: Mapping[Any, Any], line: int = 0) -> None:

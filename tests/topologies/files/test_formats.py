@@ -182,7 +182,7 @@ MTX = "%%MatrixMarket matrix coordinate pattern general\n"
         ("*Vertices 999999999999\n", "line 1: 999,999,999,999 nodes is past the limit"),
         (MTX + "3 3 2\n1 2\n", "line 2: promises 2 entries, but 1 follow"),
         (MTX + "3 4 0\n", "line 2: a network's matrix is square"),
-        ("a b\nb c\nc\n", "line 3: a link needs two nodes"),
+        ("a b\nb c\nd\n", "line 3: a link needs two nodes"),
         ("Oslo Rome 3\nNew York Oslo 12\nRome Bern 3\n", "line 2: .*quote names that hold spaces"),
         ("from,to,delay\na,b,3 ms\nb,c,-2 ms\n", 'line 3: "b" to "c": .* is negative'),
         ("from,to,delay\na,b,3 parsecs\n", "line 2: .*unit unknown"),

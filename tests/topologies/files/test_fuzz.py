@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simopt.errors import InputError
-from simopt.inputs import read_numbers, read_table
+from simopt.inputs import parse_table, read_numbers, read_text
 from simopt.topologies.files.formats import parse_network
 from simopt.topologies.files.imported import interpret
 from simopt.topologies.keys import FileKeys
@@ -82,7 +82,7 @@ def test_a_damaged_table_or_list_is_read_soundly_or_refused(tmp_path_factory, co
     with only_clear_refusals():
         assert np.isfinite(read_numbers(path)).all()
     with only_clear_refusals():
-        table = read_table(path)
+        table = parse_table(read_text(path), "input")
         assert len({len(row) for row in table.rows}) <= 1
         for row, cells in enumerate(table.rows):
             assert all(np.isfinite(table.number(row, column)) for column in range(len(cells)))

@@ -22,7 +22,7 @@ def test_latency_comes_from_an_attribute_then_length_then_coordinates_then_the_n
     quarter_circle_ms = math.pi / 2 * 6371 / 200
     expected = {("0", "1"): 4, ("0", "2"): 5, ("1", "2"): quarter_circle_ms, ("2", "3"): -1 / MS}
     assert by_name(built(planned)) == pytest.approx(both_ways(expected))
-    assert "net: network.latency applies to 1 link with no latency" in planned.notes
+    assert 'has no latency for 1 link, such as "2" to "3"' in planned.notes[-1]
 
 
 @pytest.mark.parametrize("text", ["Source,Target,Weight\na,b,3\nb,c,4\n", "a b 3\nb c 4\n"])

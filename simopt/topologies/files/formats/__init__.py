@@ -4,16 +4,22 @@ NetworkX's readers refuse or misread many published files (repeated labels, `1e-
 empty `*Arcs` section), expand XML entities and rarely name a line, so these stand on their own.
 """
 
+import contextlib
 import re
 from collections.abc import Callable
 from pathlib import PurePath
 
 from simopt.errors import InputError
 from simopt.inputs.decoding import decode, tidy
+from simopt.topologies.files.formats.brite import read_brite
+from simopt.topologies.files.formats.dimacs import read_dimacs
 from simopt.topologies.files.formats.gml import read_gml
+from simopt.topologies.files.formats.inet import is_inet, read_inet
 from simopt.topologies.files.formats.matrixmarket import read_matrix_market
+from simopt.topologies.files.formats.metis import read_metis
 from simopt.topologies.files.formats.nodelink import read_node_link
 from simopt.topologies.files.formats.pajek import read_pajek
+from simopt.topologies.files.formats.rocketfuel import read_rocketfuel
 from simopt.topologies.files.formats.tabular import read_tabular
 from simopt.topologies.files.formats.xmlgraphs import read_xml
 from simopt.topologies.files.listing import Listing
@@ -26,6 +32,9 @@ _BY_CONTENT: dict[str, Reader] = {
     r"(?i)\A\s*%+ ?MatrixMarket": read_matrix_market,
     r"(?im)^[ \t]*\*vertices\b": read_pajek,
     r"(?im)^[ \t]*graph\s*\[": read_gml,
+    r"(?im)^[ \t]*topology: *\( *\d+ nodes": read_brite,
+    r"(?im)^[ \t]*p[ \t]+(?:edges?|col|sp|max|min|asn|tw|td|ds)\s+\d+\s+\d+": read_dimacs,
+    r"(?m)^[ \t]*\d+[ \t]+@\S.{0,200}\s->\s": read_rocketfuel,
 }
 _BY_SUFFIX: dict[str, Reader] = {
     ".gml": read_gml,
@@ -34,12 +43,19 @@ _BY_SUFFIX: dict[str, Reader] = {
     ".xml": read_xml,
     ".json": read_node_link,
     ".mtx": read_matrix_market,
+    ".brite": read_brite,
+    ".cch": read_rocketfuel,
+    ".metis": read_metis,
 }
 _UNREAD = {
-    r"(?im)^[ \t]*(?:strict )?(?:di)?graph\b[^\n{]{0,80}\{": (
-        "is a Graphviz file, which is not read; save it as GraphML or as an edge list"
-    ),
-    r"\Aversion https://git-lfs": "is a Git LFS pointer; fetch the file with `git lfs pull`",
+    r"(?im)^[ \t]*(?:strict )?(?:di)?graph\b[^\n{]{0,80}\{": "Graphviz",
+    r"(?m)^LEDA\.GRAPH": "LEDA",
+    r"(?i)\A\s*dl[\s,]+n[rc]? *=": "UCINET",
+    r"(?m)^(?:NODE_COORD|EDGE_WEIGHT|EDGE_DATA)_SECTION": "TSPLIB",
+    r"\A\s*\?SNDlib": "native SNDlib",
+    r"(?i)\A\s*nodedef>": "GDF",
+    r"\A\s*\(tlp\b": "Tulip",
+    r"\A>>(?:graph|sparse|digraph)6<<": "graph6",
 }
 
 
@@ -50,13 +66,27 @@ def parse_network(data: bytes, name: str) -> Listing:
     if not text.strip():
         raise InputError(f"{name}: is empty")
     head = text[:10_000]
-    for pattern, cause in _UNREAD.items():
+    if head.startswith("version https://git-lfs"):
+        raise InputError(f"{name}: is a Git LFS pointer; fetch the file with `git lfs pull`")
+    for pattern, kind in _UNREAD.items():
         if re.search(pattern, head):
-            raise InputError(f"{name}: {cause}")
-    fallback = _BY_SUFFIX.get(PurePath(name.lower().removesuffix(".gz")).suffix, read_tabular)
+            advice = "save it as GraphML or as an edge list"
+            raise InputError(f"{name}: is a {kind} file, which is not read; {advice}")
+    suffix = PurePath(re.sub(r"\.(?:gz|bz2|xz)$", "", name.lower())).suffix
+    fallback = _BY_SUFFIX.get(suffix, _read_unmarked)
     reader = next((r for pattern, r in _BY_CONTENT.items() if re.search(pattern, head)), fallback)
     listing = reader(text, name)
     if code_page:
         advice = "save it as UTF-8 if they look wrong"
         listing.notes.append(f"is not UTF-8, so its names were read as {code_page}; {advice}")
     return listing
+
+
+def _read_unmarked(text: str, name: str) -> Listing:
+    """Inet and METIS files hold only numbers, but no table agrees with their counts by chance."""
+    if is_inet(text[:10_000]):
+        return read_inet(text, name)
+    with contextlib.suppress(InputError):
+        if (listing := read_metis(text, name)).sources:
+            return listing
+    return read_tabular(text, name)

@@ -4,9 +4,8 @@ import re
 
 from simopt.errors import InputError
 from simopt.inputs.notation import to_float
+from simopt.topologies.files.formats.records import Record, are_counts, check_count, records
 from simopt.topologies.files.listing import Listing
-
-Records = list[tuple[int, list[str]]]
 
 
 def read_matrix_market(text: str, name: str) -> Listing:
@@ -15,22 +14,20 @@ def read_matrix_market(text: str, name: str) -> Listing:
     banner = text.lstrip()[:200].partition("\n")[0].lower()
     if "matrixmarket" not in banner:
         raise listing.error(1, "a Matrix Market file begins with %%MatrixMarket")
-    rows = ((line, content.split()) for line, content in enumerate(text.split("\n"), 1))
-    records = [(line, words) for line, words in rows if words and words[0][0] not in "%#"]
+    rows = list(records(text))
     dense, one_way = "array" in banner, not re.search("symmetric|hermitian", banner)
-    line, sizes = records[0] if records else (1, [])
-    if len(sizes) != (2 if dense else 3) or not all(re.fullmatch("[0-9]{1,18}", s) for s in sizes):
+    line, sizes = rows[0] if rows else (1, [])
+    if len(sizes) != (2 if dense else 3) or not are_counts(sizes):
         wanted = "rows and columns" if dense else "rows, columns and entries"
         raise listing.error(line, f"expected the numbers of {wanted}")
-    size, entries = int(sizes[0]), records[1:]
+    size, entries = int(sizes[0]), rows[1:]
     if int(sizes[1]) != size:
         raise listing.error(line, f"a network's matrix is square, not {size} × {sizes[1]}")
     listing.declare_numbered(size, 1, line)
     skew = "skew" in banner
     triangle = size * (size - 1 if skew else size + 1) // 2
     promised = (size * size if one_way else triangle) if dense else int(sizes[2])
-    if len(entries) != promised:
-        raise listing.error(line, f"promises {promised:,} entries, but {len(entries):,} follow")
+    check_count(promised, len(entries), "entries", listing, line)
     if dense:
         entries = _nonzero_entries(entries, one_way, skew, listing)
     for line, words in entries:
@@ -39,7 +36,9 @@ def read_matrix_market(text: str, name: str) -> Listing:
     return listing
 
 
-def _nonzero_entries(values: Records, one_way: bool, skew: bool, listing: Listing) -> Records:
+def _nonzero_entries(
+    values: list[Record], one_way: bool, skew: bool, listing: Listing
+) -> list[Record]:
     """An array is stored column by column; a symmetric one from the diagonal down."""
     end = len(listing.nodes) + 1
     places = ((r, c) for c in range(1, end) for r in range(1 if one_way else c + skew, end))

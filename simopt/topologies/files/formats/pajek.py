@@ -3,13 +3,13 @@
 import re
 from collections.abc import Hashable
 
+from simopt.errors import InputError
 from simopt.inputs.delimiters import split_words
-from simopt.inputs.notation import is_number, quoted
+from simopt.inputs.notation import is_number, quoted, to_float
 from simopt.topologies.files.listing import Listing
 
 _SECTIONS = ("*vertices", "*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _AFTER_THE_NETWORK = ("*network", "*partition", "*vector", "*permutation", "*cluster")
-_ZERO = re.compile(r"[-+]?[0.]+")
 
 
 def read_pajek(text: str, name: str) -> Listing:
@@ -25,8 +25,7 @@ def read_pajek(text: str, name: str) -> Listing:
         if words[0].startswith("*"):
             heading = words[0].lower()
             if section and heading in _AFTER_THE_NETWORK:
-                if heading == "*network":
-                    listing.notes.append("holds several networks; the first was read")
+                listing.notes.append(f"skipped {quoted(words[0])} on line {line}, and all below")
                 break
             if heading != "*network":
                 section = _begin_section(words, section, listing, line)
@@ -38,6 +37,8 @@ def read_pajek(text: str, name: str) -> Listing:
             cells += [(word, line) for word in words]
         elif section:
             _read_links(words, section, by_label, listing, line)
+        else:
+            listing.notes.append(f"skipped line {line}, which is above *Vertices")
     if matrix_line:
         _read_matrix(cells, listing, matrix_line)
     return listing
@@ -91,7 +92,9 @@ def _read_matrix(cells: list[tuple[str, int]], listing: Listing, line: int) -> N
     if len(cells) != size * size:
         raise listing.error(line, f"the matrix has {len(cells):,} numbers, not {size} × {size}")
     for index, (cell, cell_line) in enumerate(cells):
-        if not is_number(cell):
-            raise listing.error(cell_line, f"{quoted(cell)} is not a number")
-        if not _ZERO.fullmatch(cell):
+        try:
+            weight = to_float(cell)
+        except InputError as cause:
+            raise listing.error(cell_line, cause) from None
+        if weight:
             listing.link(ids[index // size], ids[index % size], True, [("weight", cell)], cell_line)

@@ -122,10 +122,18 @@ def _list_graphml(root: _Element, graph: _Element, listing: Listing) -> None:
         # yEd keeps a node's name in its drawing.
         drawn = {"label": next((label.text() for label in node.below("nodelabel")), "")}
         _declare(node, drawn | values(node), listing)
-    by_default = str(graph.get("edgedefault").lower() == "directed")
-    for edge in graph.below("edge"):
-        one_way = edge.get("directed", by_default).lower() in ("true", "1")
+    for edge, one_way in _directed_edges(graph, False):
         _link(edge, one_way, values(edge), listing)
+
+
+def _directed_edges(element: _Element, by_default: bool) -> Iterator[tuple[_Element, bool]]:
+    """Each edge, and whether it is directed: by its own word, else by its nearest graph's."""
+    if stated := element.get("edgedefault"):
+        by_default = stated.lower() == "directed"
+    for child in element.children:
+        if child.tag == "edge":
+            yield child, child.get("directed", str(by_default)).lower() in ("true", "1")
+        yield from _directed_edges(child, by_default)
 
 
 def _list_gexf(graph: _Element, listing: Listing) -> None:

@@ -2,13 +2,20 @@
 
 import re
 from collections.abc import Iterable
+from itertools import chain
 
 from simopt.topologies.files.listing import Listing
 
 
-def list_pairs(sources: list[str], targets: list[str], lines: list[int], listing: Listing) -> None:
-    """Nodes that are all numbers go in their order; others as they first appear."""
-    names = dict.fromkeys(name for pair in zip(sources, targets, strict=True) for name in pair)
+def list_pairs(
+    sources: list[str],
+    targets: list[str],
+    lines: list[int],
+    listing: Listing,
+    nodes: Iterable[str] = (),
+) -> None:
+    """Nodes that are all numbers go in their order; others as they first appear, `nodes` first."""
+    names = dict.fromkeys(chain(nodes, chain.from_iterable(zip(sources, targets, strict=True))))
     numbers = _whole_numbers(names)
     if numbers is None:
         index = {name: listing.node(name) for name in names}
@@ -39,10 +46,11 @@ def _whole_numbers(names: Iterable[str]) -> dict[str, int] | None:
 def set_direction(listing: Listing, comments: list[str]) -> None:
     """From Gephi's Type column, else from a comment, else from whether links come in pairs."""
     count = len(listing.sources)
-    for column in listing.columns.values():
+    for title, column in listing.columns.items():
         kinds = (str(column.get(link)).lower() for link in range(count))
         if all(kind in ("directed", "undirected", "mutual") for kind in kinds):
             listing.one_way = [column[link].lower() == "directed" for link in range(count)]
+            listing.accounted.add(title)
             return
     prose = " ".join(comments).lower()
     if re.search(r"\b(?:un|non-?|not |bi)directed\b|\bdirected\W+(?:false|no|0)\b|^sym\b", prose):

@@ -4,17 +4,16 @@ import re
 import unicodedata
 
 from simopt.inputs import TextTable
-from simopt.inputs.delimiters import SPACES
-from simopt.inputs.notation import MISSING, is_number, quoted, split_quantity
-from simopt.inputs.tables import is_header, usual_width
-from simopt.topologies.files.formats.pairs import list_pairs, set_direction
-from simopt.topologies.files.formats.square import has_fractions
+from simopt.inputs.notation import is_number, quoted, split_quantity
+from simopt.inputs.summaries import summary_kind
+from simopt.inputs.tables import is_header
+from simopt.topologies.files.formats.tabular.doubts import check_unnamed_ends, check_untitled
+from simopt.topologies.files.formats.tabular.pairs import list_pairs, set_direction
 from simopt.topologies.files.listing import Listing
 from simopt.topologies.names import words_of
 
 _SOURCE = {"source", "src", "from", "origin", "sender", "start", "fromnode", "sourceid"}
 _TARGET = {"target", "dst", "dest", "destination", "to", "receiver", "end", "tgt", "tonode"}
-_MOST_UNTITLED_COLUMNS = 5
 
 
 def named_ends(titles: list[str], rows: list[list[str]]) -> tuple[int, int] | None:
@@ -42,9 +41,11 @@ def named_ends(titles: list[str], rows: list[list[str]]) -> tuple[int, int] | No
 
 def list_links(table: TextTable, listing: Listing) -> None:
     """List each row's link. Its ends are the columns named so, or else the first two."""
-    rows, lines, titles = table.rows, table.lines, None
-    ends = named_ends(rows[0], rows[1:])
-    if ends or _has_other_header(rows):
+    rows, lines, titles = table.rows, table.lines, table.header
+    ends = named_ends(titles, rows) if titles else named_ends(rows[0], rows[1:])
+    if titles:
+        listing.remarks += "\n" + " ".join(titles)
+    elif ends or _has_other_header(rows):
         titles, rows, lines = rows[0], rows[1:], lines[1:]
         listing.remarks += "\n" + " ".join(titles)
     elif (commented := table.commented_header()) and (ends := named_ends(commented, rows)):
@@ -56,16 +57,25 @@ def list_links(table: TextTable, listing: Listing) -> None:
     source, target = ends or (0, 1)
     has_header = titles is not None
     if titles is None:
-        _check_untitled(table, listing)
+        check_untitled(table, listing)
         titles = [f"column {column + 1}" for column in range(max(map(len, rows)))]
         listing.unnamed = "column 3" if len(titles) > 2 else None
     elif len(titles) == 3 and titles[3 - source - target].lower() != "weight":
         listing.unnamed = titles[3 - source - target]
+    last = [cell for cell in rows[-1] if cell and not split_quantity(cell)]
+    lacks_an_end = not all((rows[-1] + [""] * len(titles))[end] for end in (source, target))
+    if len(rows) > 1 and lacks_an_end and len(last) == 1 and summary_kind(last[0]):
+        listing.notes.append(f"skipped line {lines[-1]}, {quoted(last[0])}, as a summary")
+        rows, lines = rows[:-1], lines[:-1]
     for row, line in zip(rows, lines, strict=True):
         if len(row) <= max(source, target) or not row[source] or not row[target]:
             raise listing.error(line, "a link needs two nodes")
         if len(row) > len(titles) and any(row[len(titles) :]):
             raise listing.error(line, f"has {len(row)} cells, under a header of {len(titles)}")
+    if not ends:
+        check_unnamed_ends(rows, lines, listing)
+        if has_header and len(titles) > 2:
+            listing.notes.append(f"took {quoted(titles[0])} and {quoted(titles[1])} for the ends")
     sources, targets = [row[source] for row in rows], [row[target] for row in rows]
     if has_header:
         sources, targets = _in_one_spelling(sources, targets, listing)
@@ -102,26 +112,3 @@ def _in_one_spelling(
                 respelt[name] = first[key]
     listing.notes += [f"took {quoted(a)} for {quoted(b)}" for a, b in list(respelt.items())[:5]]
     return [respelt.get(n, n) for n in sources], [respelt.get(n, n) for n in targets]
-
-
-def _check_untitled(table: TextTable, listing: Listing) -> None:
-    """Without a header, refuse the shapes that would be misread as a list of links."""
-    width = usual_width(table.rows)
-    if width > _MOST_UNTITLED_COLUMNS or (width > 2 and has_fractions(table.rows[:100])):
-        odd = (n for n, row in zip(table.lines, table.rows, strict=True) if len(row) != width)
-        if line := next(odd, 0):
-            raise listing.error(line, f"does not have {width} cells, as most rows do")
-        raise listing.error(
-            table.lines[0],
-            f"{len(table.rows):,} rows of {width:,} cells are not a square table; "
-            'as a list of links they need a header with "source" and "target"',
-        )
-    if table.delimiter != SPACES:
-        return
-    for row, line in zip(table.rows, table.lines, strict=True):
-        if len(row) > 2 and not split_quantity(row[2]) and row[2].lower() not in MISSING:
-            raise listing.error(
-                line,
-                f"expected two nodes and a number, not {quoted(' '.join(row))}; "
-                "quote names that hold spaces, or add a header",
-            )

@@ -8,12 +8,12 @@ from itertools import compress
 from simopt.errors import InputError
 from simopt.inputs import TextTable
 from simopt.inputs.notation import MISSING, is_number, quoted, split_quantity
+from simopt.inputs.summaries import summary_kind
 from simopt.topologies.files.listing import Listing, counted
 from simopt.topologies.names import bare_name, some_names
 
 _NO_LINK = MISSING | {"x", "inf", "infinity", "∞"}
 _ZERO = re.compile(r"[-+]?[0.,]+(?:[eE][-+]?\d+)?")
-_SUMMARIES = {"total", "grandtotal", "sum", "average", "mean"}
 _DATE = re.compile(r"\d\d?[./-] ?(?:(?!sec|min)[^\W\d]{3,4}|\d\d?[./-]\d{2,4})|[^\W\d]{3}[ -]\d\d")
 _CELLS = "table"
 
@@ -37,7 +37,7 @@ def find_square(table: TextTable) -> Square | None:
     if not body:
         return None
     names, beside = [row[0] for row in body], [row[1:] for row in body]
-    if _are_values(beside):
+    if are_values(beside):
         known = set(map(bare_name, names))
         cornerless = max(map(len, body)) == len(top) + 1 and bool(top[0])
         cornerless = cornerless and bare_name(top[0]) in known
@@ -54,13 +54,13 @@ def find_square(table: TextTable) -> Square | None:
         if labelled:
             return Square(names, receivers, beside, lines[1:], lines[0], corner)
     is_header = len(top) == len(body) and (len(top) > 3 or not any(map(is_number, top)))
-    if is_header and _is_square(body) and _has_empty_diagonal(body):
+    if is_header and is_square(body) and has_empty_diagonal(body):
         return Square(top, top, body, lines[1:], lines[0])
     beside = [row[1:] for row in rows]
-    if not is_number(top[0]) and _is_square(beside) and _has_empty_diagonal(beside):
+    if not is_number(top[0]) and is_square(beside) and has_empty_diagonal(beside):
         return Square([top[0], *names], [top[0], *names], beside, lines)
     # Three links with a weight each are as wide as they are long, so a small square needs proof.
-    if _is_square(rows) and (len(rows) > 5 or _has_empty_diagonal(rows) or has_fractions(rows)):
+    if is_square(rows) and (len(rows) > 5 or has_empty_diagonal(rows) or has_fractions(rows)):
         ids = [str(index) for index in range(len(rows))]
         return Square(ids, ids, rows, lines)
     return None
@@ -69,7 +69,7 @@ def find_square(table: TextTable) -> Square | None:
 def _are_names(table: TextTable) -> bool:
     """Whether the cells beside and below an empty corner are names rather than values."""
     across, down = table.rows[0][1:], [row[0] for row in table.rows[1:]]
-    if not _are_values([across, down]):
+    if not are_values([across, down]):
         return True
     if not all(map(str.isdigit, down)) or len(set(down)) < len(down) or set(down) != set(across):
         return False
@@ -86,7 +86,7 @@ def _without_summaries(square: Square) -> Square:
     """The table without a spreadsheet's last row or column of totals."""
     senders, receivers = square.senders, square.receivers
     rows, columns = (
-        len(own) - (bool(own) and bare_name(own[-1]) in _SUMMARIES and len(own) > 2)
+        len(own) - (bool(own) and bool(summary_kind(own[-1])) and len(own) > 2)
         for own in (senders, receivers)
     )
     if (rows, columns) == (len(senders), len(receivers)):
@@ -211,18 +211,20 @@ def _names(
     return list(seen)
 
 
-def _are_values(rows: list[list[str]]) -> bool:
+def are_values(rows: list[list[str]]) -> bool:
     """Whether nearly all cells are numbers or empty; a stray one is then named as an error."""
     cells = [cell for row in rows[:50] for cell in row[:50]]
     strays = sum(cell.lower() not in _NO_LINK and not split_quantity(cell) for cell in cells)
     return bool(cells) and strays <= len(cells) / 4
 
 
-def _is_square(rows: list[list[str]]) -> bool:
-    return len(rows) > 1 and all(len(row) == len(rows) for row in rows) and _are_values(rows)
+def is_square(rows: list[list[str]]) -> bool:
+    """Whether these are values, as many in each row as there are rows."""
+    return len(rows) > 1 and all(len(row) == len(rows) for row in rows) and are_values(rows)
 
 
-def _has_empty_diagonal(rows: list[list[str]]) -> bool:
+def has_empty_diagonal(rows: list[list[str]]) -> bool:
+    """Whether each site has 0 or nothing in its own column."""
     diagonal = (row[index] for index, row in enumerate(rows))
     return all(
         cell.lower() in _NO_LINK or _ZERO.fullmatch((split_quantity(cell) or ("?",))[0])
