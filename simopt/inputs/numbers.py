@@ -7,7 +7,7 @@ from simopt.errors import InputError
 from simopt.inputs.decoding import read_text
 from simopt.inputs.delimiters import SPACES
 from simopt.inputs.notation import MISSING, is_number, to_float
-from simopt.inputs.tables import counts_from_zero, split_table
+from simopt.inputs.tables import counts_from, split_table
 
 
 def read_numbers(path: Path, notes: list[str] | None = None) -> list[float]:
@@ -23,7 +23,7 @@ def read_numbers(path: Path, notes: list[str] | None = None) -> list[float]:
         rows, headed, has_corner = rows[1:], True, not rows[0][1][0]
     if has_corner or (headed and _has_row_numbers([row for _, row in rows])):
         rows = [(line, row[1:]) for line, row in rows]
-    if len(rows) > 1 and not headed and rows[0][0] == 1 and counts_from_zero(rows[0][1]):
+    if len(rows) > 1 and not headed and rows[0][0] == 1 and counts_from(0, rows[0][1]):
         below = [cell for _, row in rows[1:] for cell in row]
         if len(rows[0][1]) > 2 and not any(map(str.isdigit, below)):
             rows = rows[1:]
@@ -60,4 +60,4 @@ def _is_heading(row: list[str]) -> bool:
 def _has_row_numbers(rows: list[list[str]]) -> bool:
     if len(rows) < 2 or any(len(row) != 2 for row in rows):
         return False
-    return any(all(row[0] == str(i) for i, row in enumerate(rows, first)) for first in (0, 1))
+    return any(counts_from(first, [row[0] for row in rows]) for first in (0, 1))

@@ -140,9 +140,9 @@ def note_comments_like_rows(comments: list[tuple[int, str]]) -> list[str]:
     return [f"skipped line {line}, {quoted(text)}, as a comment{more}; {advice}"]
 
 
-def counts_from_zero(cells: list[str]) -> bool:
-    """Whether these are 0, 1, 2 and so on, as pandas numbers rows and columns."""
-    return all(cell == str(number) for number, cell in enumerate(cells))
+def counts_from(first: int, cells: list[str]) -> bool:
+    """Whether these count up from `first`, as the numbers of rows and columns do."""
+    return all(cell == str(number) for number, cell in enumerate(cells, first))
 
 
 def usual_width(rows: list[list[str]]) -> int:
@@ -207,9 +207,10 @@ def _has_column_numbers(table: TextTable) -> bool:
     """Whether the first row is pandas' header 0, 1, 2. Either answer goes into the notes."""
     top, body = table.rows[0], table.rows[1:]
     numbers = top if top[0] else top[1:]
-    if len(numbers) < 2 or not body or not counts_from_zero(numbers) or table.lines[0] > 1:
+    if len(numbers) < 2 or not body or not counts_from(0, numbers) or table.lines[0] > 1:
         return False
-    if not top[0] or len(top) > 4 or not any(c.isdigit() for row in body for c in row[:2]):
+    stands_out = len(top) > 2 and not any(cell.isdigit() for row in body for cell in row[:2])
+    if not top[0] or len(top) > 4 or stands_out:
         table.notes.append("skipped line 1, which numbers the columns")
         return True
     table.notes.append("took line 1 for data; if it is pandas' header, save it with header=False")

@@ -98,3 +98,11 @@ def test_a_list_of_numbers_reads_the_same_however_it_was_saved(saved, text):
 def test_a_mistyped_number_is_never_skipped(saved, text, line):
     with pytest.raises(InputError, match=f"line {line}: "):
         read_numbers(saved(text))
+
+
+def test_a_first_line_that_may_be_pandas_header_is_read_and_noted(saved):
+    notes = []
+    assert read_numbers(saved("0\n1.5\n-2.0\n"), notes) == [0, 1.5, -2]
+    assert "header=False" in notes.pop()
+    assert read_numbers(saved("0,1,2\n1.5,-2.0,30.0\n"), notes) == [1.5, -2, 30]
+    assert read_numbers(saved("0.0\n1.5\n"), notes) == [0, 1.5] and not notes

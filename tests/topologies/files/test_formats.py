@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import json
+import lzma
 
 import networkx as nx
 import pytest
@@ -81,6 +83,19 @@ def test_graphml_defaults_apply_and_an_external_dtd_is_not_opened(tmp_path):
     assert by_name(built(plan_file(tmp_path, text))) == {("a", "b"): 3}
 
 
+@pytest.mark.parametrize("zero", ["0", "0.0e+00", "-0.000", "0E0"])
+def test_a_zero_in_a_pajek_matrix_is_no_link_however_it_is_written(tmp_path, zero):
+    text = "*Vertices 2\n*Matrix\n_ 1.0e-03\n_ _\n".replace("_", zero)
+    assert list(by_name(built(plan_file(tmp_path, text)))) == [("1", "2")]
+
+
+def test_a_nested_graphml_graph_has_its_own_default_direction(tmp_path):
+    text = """<graphml><graph edgedefault="undirected"><node id="a"/><node id="g">
+      <graph edgedefault="directed"><node id="b"/><node id="c"/><edge source="b" target="c"/>
+      </graph></node><edge source="a" target="b"/></graph></graphml>"""
+    assert set(by_name(built(plan_file(tmp_path, text)))) == {("a", "b"), ("b", "a"), ("b", "c")}
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -118,6 +133,8 @@ def test_edge_lists_and_tables_in_every_layout_give_the_same_network(tmp_path, t
         ("0 1 0\n1 0 1\n0 1 0\n", "01 10 12 21"),
         ("0.000000e+00 1.000000e+00\n", "01 10"),
         (",0,1\n0,,1\n1,1,\n", "01 10"),
+        (",0,1,2\n0,0\n1,1,0\n2,0,1,0\n", "01 10 12 21"),
+        (",a,b\n0,1,0\n1,0,1\n2,1,1\n", "0a 1b 2a 2b a0 a2 b1 b2"),
         ("a,b\nb,c\n", "ab ba bc cb"),
     ],
 )
@@ -125,8 +142,9 @@ def test_direction_and_shape_are_told_from_the_content(tmp_path, text, expected)
     assert " ".join(map("".join, by_name(built(plan_file(tmp_path, text))))) == expected
 
 
-def test_the_directed_key_overrides_the_guess(tmp_path):
-    (tmp_path / "net.gz").write_bytes(gzip.compress(b"a b\nb c\n"))
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
+def test_the_directed_key_overrides_the_guess_in_a_packed_file(tmp_path, packer):
+    (tmp_path / "net.gz").write_bytes(packer.compress(b"a b\nb c\n"))
     assert plan({"file": "net.gz", "directed": True}, folder=tmp_path).links == 2
 
 
@@ -193,6 +211,21 @@ MTX = "%%MatrixMarket matrix coordinate pattern general\n"
         ("0 1.5 2 3\n1.5 0 2 3\n2 2 0 3\n", "line 1: 3 rows of 4 cells are not a square table"),
         ("a b {'x': open('made', 'w')}\n", "line 1: expected two nodes and a dictionary"),
         ("digraph G {\n a -> b\n}", "is a Graphviz file"),
+        ("LEDA.GRAPH\nstring\nint\n", "is a LEDA file"),
+        ("dl n=3\ndata:\n1 2\n", "is a UCINET file"),
+        ("NAME : x\nNODE_COORD_SECTION\n1 5 6\n", "is a TSPLIB file"),
+        ("0 -> 1\n1 -> 2\n", 'line 1: "->" is no node'),
+        ("[0, 0] [0, 1]\n[0, 1] [1, 1]\n", r'line 1: "\[0" is no node'),
+        ("0.5 0.25\n0.1 0.7\n0.3 0.9\n", "line 1: is no list of links"),
+        ("name,lat,lon\nOslo,59.9,10.7\nRome,41.9,12.5\nBern,46.9,7.4\n", "line 2: is no list"),
+        ("9 9\n2 3 4 5 6 7\n1 3\n1 2\n", "line 2: has 6 numbers .* METIS"),
+        ("2\n0 1\n1 2\n2 3\n", "line 1: promises 2 nodes, but 4 follow"),
+        ("p edge 3 3\ne 1 2\ne 2 3\n", "line 1: promises 3 links, but 2 follow"),
+        ("p edge 3 1\nx 1 2\n", 'line 2: "x 1 2" is no DIMACS edge'),
+        ("2 2\n0 5 5\n1 9 9\n0 1 6\n", "line 1: promises 4 lines of Inet"),
+        ("Topology: ( 2 Nodes, 0 Edges )\nNodes: (2)\n0\nEdges: (0)", "line 2: promises 2 nodes"),
+        ("1 @a (1) -> <2> =x r0\n2 @b (2) -> <1> <", "line 2: .* is no router"),
+        ("a 2\nb {}\nb 0\n", "line 1: promises 2 neighbours, but 1 follow"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_name_and_line(tmp_path, text, cause):

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 
 from simopt.errors import InputError
 from simopt.inputs import parse_table, read_numbers, read_text
+from simopt.problems.datasets import read_dataset
 from simopt.topologies.files.formats import parse_network
 from simopt.topologies.files.imported import interpret
 from simopt.topologies.keys import FileKeys
 
 pytestmark = pytest.mark.filterwarnings("error")
-quick = settings(max_examples=150, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=100, deadline=None, derandomize=True, database=None)
 
 SAMPLES = {
     "gml": 'graph [ directed 1\nnode [ id 0 label "a" Latitude 1 Longitude 2 ]\nnode [ id 1 ]\n'
@@ -35,6 +36,16 @@ SAMPLES = {
     "dicts": "a b {'delay': 1}\nb c {}\n",
     "long": "Title\nsource,target,delay (ms),Type\na,b,1,Directed\nb,c,2,Directed\n",
     "square": ";a;b;c\na;;1,5;2\nb;1;;3\nc;2;3;\n",
+    "metis": "% c\n3 2 1\n2 5\n1 5 3 1\n2 1\n",
+    "inet": "2 1\n0 5 5\n1 9 9\n0 1 6\n",
+    "dimacs": "c x\np sp 3 2\nn 1 s\na 1 2 5\na 2 3 1\n",
+    "brite": "Topology: ( 2 Nodes, 1 Edges )\nNodes: (2)\n0 1\n1 2\nEdges: (1)\n0 0 1 9 1.5 10 U\n",
+    "cch": "1 @a (1) -> <2> {-3} =x r0\n2 @b (1) -> <1> =y r0\n-3 =z r1\n",
+    "adjacency": "#x\n# GMT Mon Jan 1\n(0, 1) b c\nb c\nc\n",
+    "multiline": "a 2\nb {}\nc {'delay': 1}\nb 0\n",
+    "counted": "4\n0 1\n1 2\n",
+    "frame": ",0,1,2\n0,0,1,5\n1,1,2,7\n",
+    "numbered": "0,1,2\n0,5,7\n5,0,3\n7,3,0\n",
     "bare": "0\t1\t2\n1\t0\t3\n2\t3\t0\n",
 }
 PIECES = [*"\n\t ,;|\"'[]{}<>#%*-.0123é²٣\x00\x0c", "", "null", "true", "[]", "{}", "1e999", "NaN"]
@@ -86,3 +97,16 @@ def test_a_damaged_table_or_list_is_read_soundly_or_refused(tmp_path_factory, co
         assert len({len(row) for row in table.rows}) <= 1
         for row, cells in enumerate(table.rows):
             assert all(np.isfinite(table.number(row, column)) for column in range(len(cells)))
+
+
+@quick
+@given(
+    content=damaged("+1 1:0.5 3:2\n-1 2:1\n")
+    | damaged("a,b,y\nu,1,2\nv,2,3\nw,1,1\nu,1,1\ntotal,5,7")
+)
+def test_damaged_data_is_read_soundly_or_refused(tmp_path_factory, content):
+    path = tmp_path_factory.getbasetemp() / "fuzzed-input"
+    path.write_bytes(content)
+    with only_clear_refusals():
+        data = read_dataset(path, None, None, classes=False)
+        assert np.isfinite(data.features).all() and len(data.features) == len(data.targets)

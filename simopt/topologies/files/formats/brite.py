@@ -15,7 +15,7 @@ def read_brite(text: str, name: str) -> Listing:
     """An edge is `id from to length delay bandwidth`, its ASes and type, and D if directed."""
     listing = Listing(name)
     sections: dict[str, tuple[int, int, list[Record]]] = {}
-    rows = None
+    rows: list[Record] | None = None
     for line, words in records(text):
         content = " ".join(words).lower()
         if (heading := _HEADING.fullmatch(content)) and heading[1] not in sections:

@@ -1,5 +1,7 @@
 """METIS: `nodes links [format [weights of a node]]`, then line i lists node i's neighbours."""
 
+from itertools import islice
+
 from simopt.topologies.files.formats.records import are_counts, check_count, records
 from simopt.topologies.files.listing import Listing
 
@@ -12,12 +14,14 @@ def read_metis(text: str, name: str) -> Listing:
     code = "".join(counts[2:3]).zfill(3)
     if not 2 <= len(counts) <= 4 or not are_counts(counts) or len(code) > 3 or code.strip("01"):
         raise listing.error(top, "a METIS file begins with its numbers of nodes and links")
-    nodes, rows = int(counts[0]), list(lines)
+    nodes = int(counts[0])
+    if len(list(islice(records(text), nodes + 2))) > nodes + 1:
+        raise listing.error(top, f"promises {nodes:,} nodes, but more follow")
+    rows = list(lines)
     # A blank line is a node without links, unless that makes too many nodes.
-    if any(words for _, words in rows[nodes:]):
+    if len(rows) < nodes or any(words for _, words in rows[nodes:]):
         rows = [row for row in rows if row[1]]
-    if any(words for _, words in rows[nodes:]) or len(rows) < nodes:
-        check_count(nodes, sum(bool(words) for _, words in rows), "nodes", listing, top)
+        check_count(nodes, len(rows), "nodes", listing, top)
     listing.declare_numbered(nodes, 1, top)
     own = int(code[0]) + int(code[1]) * int(counts[3] if counts[3:] else 1)
     step = 1 + int(code[2])

@@ -2,6 +2,7 @@
 
 import re
 
+from simopt.errors import InputError
 from simopt.inputs import split_table
 from simopt.topologies.files.formats.tabular.adjacency import list_adjacency
 from simopt.topologies.files.formats.tabular.counts import apply_counts, stated_counts
@@ -11,8 +12,9 @@ from simopt.topologies.files.formats.tabular.frames import without_pandas_labels
 from simopt.topologies.files.formats.tabular.square import find_square, list_square
 from simopt.topologies.files.listing import Listing
 
-_ITEM = r"\({0,4}(?:np\.\w{1,9}\()?(?:-?[\d.]{1,20}|'[^'\n]{0,80}')\){0,5}"
-_DICT_OR_TUPLE = re.compile(rf"\{{.*|\({_ITEM}(?:, {_ITEM}){{1,30}}(?<=\))")
+_ITEM = r"-?[\d.]{1,20}|'[^'\n]{0,80}'|np\.\w{1,9}\([-\d.]{1,20}\)"
+_TUPLE_OF = r"\((?:(?:{})(?:, ?|(?=\)))){{1,30}}\)".format
+_DICT_OR_TUPLE = re.compile(r"\{.*|" + _TUPLE_OF(f"{_ITEM}|{_TUPLE_OF(_ITEM)}"))
 # These stand in for the commas and spaces of a name such as "(0, 1)" while lines are split.
 _MASKS, _MASKED = "，␣", ", "
 
@@ -23,7 +25,11 @@ def read_tabular(text: str, name: str) -> Listing:
         return _read_rows(text, name)
     hide, show = str.maketrans(_MASKED, _MASKS), str.maketrans(_MASKS, _MASKED)
     masked = _DICT_OR_TUPLE.sub(lambda m: m[0] if m[0][0] == "{" else m[0].translate(hide), text)
-    listing = _read_rows(masked, name)
+    try:
+        listing = _read_rows(masked, name)
+    except InputError as refusal:
+        raise InputError(str(refusal).translate(show)) from None
+    listing.notes = [note.translate(show) for note in listing.notes]
     listing.nodes = {str(node).translate(show): index for node, index in listing.nodes.items()}
     return listing
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from simopt.errors import InputError
 from simopt.inputs.delimiters import SPACES, split_lines
-from simopt.inputs.tables import is_comment
+from simopt.inputs.tables import is_comment, note_comments_like_rows
 from simopt.topologies.files.formats.records import Record, are_counts
 from simopt.topologies.files.formats.tabular.pairs import list_pairs, set_direction
 from simopt.topologies.files.listing import Listing, counted
@@ -39,7 +39,12 @@ def list_adjacency(text: str, listing: Listing) -> bool:
             f"has no line for {counted(len(strays), 'node')}: {some_names(strays)}; "
             "quote names that hold spaces"
         )
-    set_direction(listing, re.findall(r"(?m)^[#%].*", text[stamp.end() if stamp else 0 :]))
+    numbered = enumerate(text.split("\n"), 1)
+    comments = [(n, s) for n, s in numbered if is_comment(s) and not (stamp and s in stamp[0])]
+    unspaced = [(n, s) for n, s in comments if re.match(r"\W+\w", s.split()[0])]
+    like_rows = [(n, s) for n, s in unspaced if listing.nodes.keys() & re.split(r"[\s,;|]+", s)]
+    listing.notes += note_comments_like_rows(like_rows)
+    set_direction(listing, [comment for _, comment in comments])
     return True
 
 
@@ -76,7 +81,7 @@ def _if_shaped_so(rows: Iterator[Record]) -> list[Record]:
     if first in lone and first in (str(len(lists) - 1), str(len(lists))):
         return []  # a count of the nodes
     if longest == 1:
-        return found if lone and lone <= named else []
+        return found if lone - {first} and lone <= named else []
     if (lone - {first}) or not are_counts(list(named)):
         return found
     uneven = len({len(others) for others in lists.values() if others}) > 1

@@ -19,8 +19,9 @@ def stated_counts(table: TextTable, listing: Listing) -> list[int]:
     numbered = are_counts(list(names))
     if len(names) > nodes or (numbered and max(map(int, names)) > nodes):
         return []
-    # As a link, the row would lack the others' third cell, or lead to a node unlike all of theirs.
-    if not numbered or counts[1] > nodes or all(any(row[2:]) for row in body):
+    # As a link, the row would have to be like the others, and lead to their nodes or the next.
+    fits_in = counts[1] < nodes or (counts[1] == nodes + 1 and str(nodes) in names)
+    if not numbered or not fits_in or all(any(row[2:]) for row in body):
         return counts
     listing.notes.append(
         f"took line {table.lines[0]} for a link; if it counts the nodes and links, "

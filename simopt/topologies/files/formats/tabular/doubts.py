@@ -12,6 +12,7 @@ from simopt.topologies.files.listing import Listing
 
 _MOST_UNTITLED_COLUMNS = 5
 _PUNCTUATION = re.compile(r"[-<>=:|{}\[\]→↔]+")
+_UNCLOSED = re.compile(r"(?:[(\[{]|\w+\(\{)[^)\]}]*")
 
 
 def check_untitled(table: TextTable, listing: Listing) -> None:
@@ -51,12 +52,13 @@ def check_untitled(table: TextTable, listing: Listing) -> None:
 
 
 def check_unnamed_ends(rows: list[list[str]], lines: list[int], listing: Listing) -> None:
-    """Refuse first two columns that hold no nodes, but punctuation or measurements."""
-    marks = {c for c in {cell for row in rows for cell in row[:2]} if _PUNCTUATION.fullmatch(c)}
-    for row, line in zip(rows, lines, strict=True) if marks else ():
-        if mark := marks.intersection(row[:2]):
-            cause = f"{quoted(min(mark))} is no node; write a link as its two nodes alone"
-            raise listing.error(line, cause)
+    """Refuse first two columns that hold no nodes, but punctuation, fragments or measurements."""
+    names = {cell for row in rows for cell in row[:2]}
+    wrong = dict.fromkeys(filter(_PUNCTUATION.fullmatch, names), "write a link as its two nodes")
+    wrong |= dict.fromkeys(filter(_UNCLOSED.fullmatch, names), "quote names in brackets")
+    for row, line in zip(rows, lines, strict=True) if wrong else ():
+        for cell in filter(wrong.__contains__, row[:2]):
+            raise listing.error(line, f"{quoted(cell)} is no node; {wrong[cell]}")
     if len(rows) > 2 and has_fractions(rows[:100]) and not _links_meet(rows):
         raise listing.error(
             lines[0],

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import chain
 
+from simopt.inputs.notation import quoted
 from simopt.topologies.files.listing import Listing
 
 
@@ -19,10 +20,14 @@ def list_pairs(
     numbers = _whole_numbers(names)
     if numbers is None:
         index = {name: listing.node(name) for name in names}
-        if len({name.casefold() for name in names}) < len(names):
-            listing.notes.append(
-                "names that differ only in letter case were kept as separate nodes"
-            )
+        first: dict[str, str] = {}
+        for name in names:
+            if (other := first.setdefault(name.casefold().rstrip("."), name)) != name:
+                listing.notes.append(
+                    "names that differ only in letter case or a full stop were kept as separate "
+                    f"nodes, such as {quoted(other)} and {quoted(name)}"
+                )
+                break
     else:
         index = {n: listing.node(str(numbers[n])) for n in sorted(names, key=numbers.__getitem__)}
     listing.sources = [index[name] for name in sources]
@@ -36,7 +41,7 @@ def _whole_numbers(names: Iterable[str]) -> dict[str, int] | None:
     for name in names:
         if name.isascii() and name.isdigit() and len(name) < 30:
             numbers[name] = int(name)
-        elif re.fullmatch(r"\d{1,15}\.0+|\d\.\d+e\+0\d", name) and float(name).is_integer():
+        elif re.fullmatch(r"\d{1,15}\.0+|\d\.\d+[eE]\+0\d", name) and float(name).is_integer():
             numbers[name] = int(float(name))
         else:
             return None
