@@ -29,6 +29,7 @@ TRACE_COLUMNS = (
     "live_error",
     "worst_error",
 )
+NODE_COLUMNS = ("value", "error", "steps", "x0", "x1", "x2")
 _COSTS = 5
 _COUNTED = ("evaluations", "messages", "bytes")
 _COORDINATES_SHOWN = 6
@@ -48,7 +49,7 @@ class LinkLoad:
 
 @dataclass(frozen=True)
 class NodeStates:
-    """`states[k, j]` is the value, error and any coordinates of node `ids[j]` at row `rows[k]`."""
+    """`states[k, j]` holds the first `NODE_COLUMNS` for node `ids[j]` at trace row `rows[k]`."""
 
     rows: np.ndarray
     ids: np.ndarray
@@ -93,7 +94,7 @@ class Result:
 
     @cached_property
     def node_trace(self) -> pd.DataFrame:
-        """With `record.nodes`: the costs so far, `node`, and its `value`, `error` and point."""
+        """With `record.nodes`: the costs so far, `node`, its `value`, `error`, `steps` and x."""
         return node_frame(self._samples, self._nodes)
 
     @cached_property
@@ -156,8 +157,9 @@ def node_frame(samples: np.ndarray, nodes: NodeStates | None) -> pd.DataFrame:
         raise InputError("node_trace: nodes were not recorded; set record.nodes = true")
     costs = trace_frame(samples[np.repeat(nodes.rows, len(nodes.ids))]).iloc[:, :_COSTS]
     columns = nodes.states.reshape(len(costs), -1).T
-    named = zip(("value", "error", "x0", "x1", "x2"), columns, strict=False)
-    return costs.assign(node=np.tile(nodes.ids, len(nodes.rows)), **dict(named))
+    named = zip(NODE_COLUMNS, columns, strict=False)
+    frame = costs.assign(node=np.tile(nodes.ids, len(nodes.rows)), **dict(named))
+    return frame.astype({"steps": "int64"})
 
 
 def trace_frame(samples: np.ndarray) -> pd.DataFrame:

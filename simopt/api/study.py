@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from simopt.api.output import overview
 from simopt.errors import InputError
-from simopt.result import trace_frame
+from simopt.result import node_frame, trace_frame
 from simopt.study.data import Cell, StudyData
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class Study:
         """Draw a figure and give its Axes: an array of them, if it has panels and no `ax`.
 
         `series` and `panels` are swept keys, a scale is "linear" or "log", and `width` is "column",
-        "page" or inches.
+        "page" or inches. The kind "spread" gives a Matplotlib animation.
         """
         from simopt.report import plot
 
@@ -109,6 +109,12 @@ class Study:
     def trace(self, run: int) -> pd.DataFrame:
         """The progress of the run whose index in `runs` is `run`. Its last row is the stop."""
         return trace_frame(self._data.samples(*self._locate(run)))
+
+    def node_trace(self, run: int) -> pd.DataFrame:
+        """With `record.nodes`: the costs so far, `node`, its `value`, `error`, `steps` and x."""
+        cell, repeat = self._locate(run)
+        states = self._data.source.node_states(cell.index, repeat)
+        return node_frame(self._data.samples(cell, repeat), states)
 
     def x(self, run: int) -> np.ndarray:
         """The best point of the run whose index in `runs` is `run`."""

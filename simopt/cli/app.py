@@ -10,7 +10,10 @@ import typer
 from simopt.cli.terminal import say
 from simopt.errors import InputError, RunError
 
-_KINDS = "convergence (the default), tradeoff, metric, heatmap, box, ecdf, messages or network."
+_KINDS = (
+    "convergence (the default), tradeoff, metric, heatmap, box, ecdf, messages, network, nodes, "
+    "or spread (an animation)."
+)
 
 app = typer.Typer(
     help="Simulate networked optimization: what does convergence cost in time and messages?",
@@ -116,7 +119,8 @@ def plot(
     ] = None,
     y: Annotated[str | None, _option("--y", "METRIC", "What to show, such as error.")] = None,
     out: Annotated[
-        Path | None, _option("--out", "FILE", "A .png, .svg or .pdf file. Default: a PNG in DIR.")
+        Path | None,
+        _option("--out", "FILE", "A .png, .svg or .pdf file; .gif for spread. Default: in DIR."),
     ] = None,
     series: Annotated[
         str | None, _option("--series", "KEY", "A line for each value of this swept key.")

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from simopt.api.output import failures_in, overview
+from simopt.api.output import failures_in, overview, verdict_lines
 from simopt.api.progress import Display
 from simopt.cli.options import parse_axes, parse_settings
 from simopt.cli.terminal import command_line, say, stdout_kept_clean, table
@@ -93,7 +93,9 @@ def run_study(
     say(f"In {folder}: {', '.join(written)}")
     failures = failures_in(data)
     if len(data.cells) > 1 and not failures:
-        say(f"For which is best, and how sure: {command_line(['simopt', 'report', str(folder)])}")
+        say(f"For the tests and more figures: {command_line(['simopt', 'report', str(folder)])}")
+        for line in verdict_lines(data):
+            say(line)
     if failures:
         for line in [*failures, "Every reason is in runs.csv. The same command tries them again."]:
             say(line)

@@ -9,6 +9,7 @@ from simopt import report
 from simopt.api.output import verdict_lines
 from simopt.cli.options import parse_where
 from simopt.cli.terminal import say
+from simopt.report.plots.kinds import is_animation
 from simopt.settings import pick
 from simopt.study.data import StudyData
 from simopt.study.plan.selection import select
@@ -29,7 +30,7 @@ def draw(
         across = x or ("messages" if kind == "convergence" else None)
         words = [kind, y, across and f"vs-{across}"]
         name = re.sub(r"[^a-z0-9]+", "-", "-".join(filter(None, words)).lower())
-        out = (out or folder) / f"{name}.png"
+        out = (out or folder) / f"{name}.{'gif' if is_animation(kind) else 'png'}"
     return report.save_plot(data, out, kind, x, y, **looks)
 
 

@@ -11,7 +11,7 @@ from simopt.errors import InputError
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A draft to write to, which takes the place of `path` only once it is complete."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.part"
+    draft = path.parent / f".{os.getpid()}.part.{path.name}"  # Pillow goes by the ending.
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft

@@ -34,6 +34,7 @@ _FIGURES = (
     ("Spread over the runs", "box", None),
     ("Share of runs at the target", "ecdf", None),
     ("Messages over time", "messages", None),
+    ("Each node", "nodes", None),
     ("Load on the links", "network", None),
 )
 _METRIC_NAMES = {

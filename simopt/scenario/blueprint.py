@@ -20,6 +20,7 @@ from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import absent_link
 from simopt.engine.run.simulation import run_to_stop
 from simopt.errors import InputError, unknown
+from simopt.inputs.projects import enter_project_of
 from simopt.inputs.units import SECOND
 from simopt.problems import Problem, prepare_problem
 from simopt.problems.user import UserProblem
@@ -87,6 +88,8 @@ class Blueprint:
 
     def simulate(self, repeat: int, timeline: Path | None) -> Result:
         self.compile(None)
+        if isinstance(self.method, UserMethod):
+            enter_project_of(self.method.function)
         began, streams = time.perf_counter(), Streams(self.seed, repeat)
         topology = self.plan.build(streams.generator("topology"))
         notes = [*self.notes, *topology.notes]

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from simopt.result import ROW_FIELDS, TRACE_COLUMNS, LinkLoad
+from simopt.result import ROW_FIELDS, TRACE_COLUMNS, LinkLoad, NodeStates
 
 if TYPE_CHECKING:
     import numpy as np
@@ -45,6 +45,9 @@ class RunSource(Protocol):
 
     def link_load(self, cell: int) -> LinkLoad | None:
         """Messages per link in the cell's first repeat, if they were kept."""
+
+    def node_states(self, cell: int, repeat: int) -> NodeStates | None:
+        """Each node's answers through one run, if they were recorded."""
 
 
 @dataclass(frozen=True, eq=False)

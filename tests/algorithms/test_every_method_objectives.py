@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simopt
-from simopt.algorithms import METHODS
+from simopt.algorithms import METHODS, method_class
 from tests.algorithms.matrix import (
     bowl,
     every_method,
@@ -17,6 +17,11 @@ from tests.algorithms.matrix import (
 )
 
 every_real_method = pytest.mark.parametrize("method", list(filter(takes_reals, METHODS)))
+
+
+def observers_calls(method, result, nodes=4):
+    """A gradient method's answer is evaluated after each step, for the trace alone."""
+    return nodes * (result.rounds + 1) * method_class(method).uses_local_losses
 
 
 @every_method
@@ -61,7 +66,8 @@ def test_values_that_are_not_finite_are_worst_counted_and_reported(method, bad, 
     result = run_small(method, cost=cost, stop={"rounds": 15})
     assert result.best == bowl(result.x)
     assert where == "at first" or result.x[0] >= 0.5
-    assert result.invalid == sum(spoilt) > 0
+    assert result.invalid > 0
+    assert 0 <= sum(spoilt) - result.invalid <= observers_calls(method, result)
     assert "NaN or infinity" in " ".join(result.notes)
     assert np.min(points) >= -1 and np.max(points) <= 2
 
@@ -70,7 +76,8 @@ def test_values_that_are_not_finite_are_worst_counted_and_reported(method, bad, 
 def test_an_objective_that_is_never_finite_gives_no_best(method):
     points = []
     result = run_small(method, cost=lambda x: points.append(x) or math.nan)
-    assert (result.stopped_by, result.best, result.invalid) == ("rounds", math.inf, len(points))
+    assert (result.stopped_by, result.best) == ("rounds", math.inf)
+    assert result.invalid == len(points) - observers_calls(method, result)
     assert np.min(points) >= -1 and np.max(points) <= 2
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from simopt.result import TRACE_COLUMNS, LinkLoad, Result
+from simopt.result import TRACE_COLUMNS, LinkLoad, NodeStates, Result
 from simopt.study.data import Cell, StudyData
 from tests.study.in_memory import Results
 
@@ -24,6 +24,7 @@ def run(errors, *, messages=None, time=None, reached=False, values=None, useful=
     trace = {"time": spent(time, steps), "rounds": steps - 1, "evaluations": 20 * steps}
     trace |= {"messages": sent, "bytes": 100 * sent, "disagreement": errors / 2}
     trace |= {"error": errors, "mean_error": 2 * errors, "live_error": errors}
+    trace |= {"worst_error": 3 * errors}
     trace |= {"best": best, "mean_value": best, "live_best": best}
     last = {name: column[-1] for name, column in trace.items()}
     return {
@@ -39,7 +40,15 @@ def run(errors, *, messages=None, time=None, reached=False, values=None, useful=
         "x": np.array([0.5, -1.5]),
         "_samples": np.column_stack([trace[name] for name in TRACE_COLUMNS]),
         "_load": load,
+        "_nodes": load and states_of(load.nodes, errors),
     }
+
+
+def states_of(nodes, errors):
+    """Node i's value and error are i + 1 times the best, and all step together."""
+    rows, values = np.arange(len(errors)), np.outer(errors, np.arange(1, nodes + 1))
+    steps = np.outer(rows + 1, np.ones(nodes))
+    return NodeStates(rows, np.arange(nodes), np.dstack([values, values, steps]))
 
 
 def study(cells, keys=("topology.name",), *, target=None, maximize=False, name="A study"):

@@ -1,6 +1,6 @@
 """A source of runs for studies that were never stored."""
 
-from simopt.result import Result, load_of, row_of, samples_of
+from simopt.result import Result, load_of, node_states_of, row_of, samples_of
 from simopt.study.store.record import failure
 
 
@@ -24,6 +24,9 @@ class Results:
 
     def link_load(self, cell):
         return self._read(cell, 0, load_of)
+
+    def node_states(self, cell, repeat):
+        return self._read(cell, repeat, node_states_of)
 
     def _read(self, cell, repeat, part):
         run = dict(enumerate(self._cells[cell])).get(repeat)

@@ -72,8 +72,8 @@ def log_contractions(communication, rate, repeat):
         topology={"name": "complete", "nodes": AGENTS},
         stop={"rounds": FOLLOWED_ROUNDS},
     )
-    simopt.run(scenario, repeat)
-    followers = np.reshape(points, (FOLLOWED_ROUNDS + 1, AGENTS, -1))[:, 1:]
+    counted = simopt.run(scenario, repeat).evaluations  # The last call only checks the best point.
+    followers = np.reshape(points[:counted], (FOLLOWED_ROUNDS + 1, AGENTS, -1))[:, 1:]
     first, last = np.linalg.norm(followers[[0, -1]] - start[0], axis=2)
     return np.log(last / first) / FOLLOWED_ROUNDS
 

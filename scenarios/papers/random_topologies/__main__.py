@@ -170,10 +170,10 @@ def draw_table(paper, rows, repeats):
     paper.save(figure, "table")
 
 
-def judge_ldpso(function, study):
+def judge_ldpso(function, study, rounds):
     """The claim that the random graph beats the three others, by the study's own tests."""
     random, outcomes, scores = TOPOLOGIES[0], [], []
-    for pair in study.compare("error").pairs.itertuples():
+    for pair in study.compare("error", at={"rounds": rounds}).pairs.itertuples():
         if random in (pair.a, pair.b):
             first = pair.a == random
             other = pair.b if first else pair.a
@@ -191,7 +191,7 @@ def runs_on(study, topology):
     return study.runs[study.runs["topology.name"] == topology]
 
 
-def print_ldpso(paper, studies):
+def print_ldpso(paper, studies, rounds):
     for name, statistic in (("median", np.median), ("mean", np.mean)):
         paper.table(
             f"LDPSO: {name} final error (the paper has only curves)",
@@ -204,7 +204,7 @@ def print_ldpso(paper, studies):
     paper.table(
         "Claim: LDPSO does better on the random graph with k = 4 than on complete, ring and star",
         ("function", "its wins:losses, with Wilcoxon's p after Holm's correction", "verdict"),
-        [judge_ldpso(function, study) for function, study in studies.items()],
+        [judge_ldpso(function, study, rounds) for function, study in studies.items()],
     )
     paper.say(
         "*Reproduced*: significantly better than all three. "
@@ -256,7 +256,7 @@ def main():
         )
         for name in functions
     }
-    print_ldpso(paper, studies)
+    print_ldpso(paper, studies, rounds)
     draw_ldpso(paper, studies, rounds, repeats)
 
 

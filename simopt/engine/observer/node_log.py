@@ -13,7 +13,7 @@ MOST_COORDINATES = 3
 
 
 class NodeLog(Struct):
-    """`states[k, j]` is the value, error and point of node `ids[j]` at the trace's row `rows[k]`.
+    """`states[k, j]` holds `NODE_COLUMNS` for node `ids[j]` at the trace's row `rows[k]`.
 
     It keeps one row in `every`. The entry after those `kept` holds the newest row, whichever it is.
     """
@@ -28,16 +28,16 @@ class NodeLog(Struct):
 def new_node_log(wanted: bool, nodes: int, dim: int, most_rows: int) -> NodeLog:
     ids = np.linspace(0, nodes - 1, min(nodes, MOST_NODES) * wanted).round().astype(np.int64)
     rows = min(MOST_STATES // len(ids) // 2 * 2, most_rows + 2) if wanted else 0
-    states = np.empty((rows, len(ids), 2 + dim * (dim <= MOST_COORDINATES)))
+    states = np.empty((rows, len(ids), 3 + dim * (dim <= MOST_COORDINATES)))
     return NodeLog(ids=ids, rows=np.zeros(rows, np.int64), states=states, every=1)
 
 
 @inlined
-def write_state(log: NodeLog, j: int, value: float, error: float, x: Floats) -> None:
+def write_state(log: NodeLog, j: int, value: float, error: float, steps: int, x: Floats) -> None:
     state = log.states[log.kept, j]
-    state[0], state[1] = value, error
-    for d in range(state.shape[0] - 2):
-        state[2 + d] = math.nan if math.isnan(value) else x[d]
+    state[0], state[1], state[2] = value, error, steps
+    for d in range(state.shape[0] - 3):
+        state[3 + d] = math.nan if math.isnan(value) else x[d]
 
 
 @inlined
@@ -60,11 +60,12 @@ def read_log(log: NodeLog, nodes: int, last_row: int) -> tuple[NodeStates | None
     if not len(log.ids):
         return None, []
     count = log.kept + (log.rows[log.kept - 1] != last_row)
-    notes = [f"record.nodes holds {MOST_NODES:,} of the {nodes:,} nodes, evenly spaced by id."] * (
-        nodes > MOST_NODES
-    )
-    notes += [
-        f"record.nodes holds at most {MOST_STATES:,} values a run, so it has one row in "
-        f"{log.every} of the trace."
-    ] * (log.every > 1)
+    notes = []
+    if nodes > MOST_NODES:
+        notes.append(f"record.nodes holds {MOST_NODES:,} of the {nodes:,} nodes, evenly spaced.")
+    if log.every > 1:
+        notes.append(
+            f"record.nodes holds at most {MOST_STATES:,} values a run, so it has one row in "
+            f"{log.every} of the trace."
+        )
     return NodeStates(log.rows[:count].copy(), log.ids, log.states[:count].copy()), notes

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simopt.compiled import Flags, Floats, Floats2, Struct, copy, inlined, jitted
+from simopt.compiled import Flags, Floats, Floats2, Ints, Struct, copy, inlined, jitted
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
 from simopt.engine.observer.node_log import NodeLog, close_row, new_node_log, write_state
@@ -34,6 +34,7 @@ class Recorder(Struct):
     held: Floats
     points: Floats2
     up: Flags
+    node_steps: Ints
     best: float
     best_x: Floats
     sign: float
@@ -83,6 +84,7 @@ def new_recorder(world: World) -> Recorder:
         held=np.zeros(nodes),
         points=np.zeros((nodes, dim)),
         up=np.ones(nodes, np.bool_),
+        node_steps=np.zeros(nodes * world.record_nodes, np.int64),
         best=math.inf,
         best_x=np.full(dim, np.nan),
         sign=instance.objective.sign,
@@ -129,6 +131,8 @@ def count_step(
         if recorder.stall_from - value > recorder.stall_gain:
             recorder.stall_from, recorder.gained_at = value, recorder.rounds
     recorder.sample_due |= recorder.steps >= recorder.next_sample
+    if recorder.node_steps.shape[0]:
+        recorder.node_steps[node] += 1
     if recorder.tree.shape[0]:
         _tally(recorder, node)
 
@@ -216,9 +220,10 @@ def take_sample(recorder: Recorder) -> None:
     row[12] = worst - recorder.floor
     log = recorder.log
     for j in range(log.ids.shape[0]):
-        value = recorder.values[log.ids[j]] if recorder.up[log.ids[j]] else math.nan
-        error, x = value - recorder.floor, recorder.points[log.ids[j]]
-        write_state(log, j, _true(recorder, value), error, x)
+        node = log.ids[j]
+        value = recorder.values[node] if recorder.up[node] else math.nan
+        error, steps = value - recorder.floor, recorder.node_steps[node]
+        write_state(log, j, _true(recorder, value), error, steps, recorder.points[node])
     if log.ids.shape[0]:
         close_row(log, recorder.sampled)
     recorder.sampled += 1

@@ -1,8 +1,10 @@
 """A new figure, as a publisher wants it. Importing this imports Matplotlib."""
 
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -27,6 +29,19 @@ class PanelAxes(Axes):
 
     def get_legend(self) -> Legend | None:
         return super().get_legend() or next(iter(self.figure.legends), None)
+
+
+class Film(FuncAnimation):
+    """An animation that plays in a notebook as it is."""
+
+    def __init__(self, figure: Figure, frames: list[Callable[[], Any]]) -> None:
+        # Laid out once, so that the panels stand still.
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        super().__init__(figure, lambda show: show(), frames, interval=100)
+
+    def _repr_html_(self) -> str:
+        return self.to_jshtml()
 
 
 def new_panels(count: int, rows: int, columns: int, in_pyplot: bool) -> list[Axes]:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from simopt.errors import InputError, unknown
+from simopt.errors import InputError
 from simopt.settings import canonical_key, canonical_name, parse_number, pick
-from simopt.study.analysis.outcomes import key_name
+from simopt.study.analysis.outcomes import swept_key
 from simopt.study.data import StudyData
 
 if TYPE_CHECKING:
@@ -49,20 +49,6 @@ def read_request(data: StudyData, options: dict[str, Any]) -> Request:
     if both := [key for key in read.get("series", ()) if key in read.get("panels", ())]:
         raise InputError(f"panels: {both[0]} already makes the series")
     return Request(**read)
-
-
-def swept_key(keys: Sequence[str], name: object, where: str) -> str:
-    """The one of `keys` that `name` spells, in full or as figures print it: "latency"."""
-    wanted = canonical_key(name)
-    found = [key for key in keys if canonical_key(key) == wanted] or [
-        key for key in keys if canonical_key(key_name(key)) == wanted.removesuffix(".name")
-    ]
-    if not found:
-        reason = unknown(name, keys) if keys else "this study sweeps none"
-        raise InputError(f"{where}: must be a swept key: {reason}")
-    if found[1:]:
-        raise InputError(f'{where}: "{name}" could be {" or ".join(found)}; write it in full')
-    return found[0]
 
 
 def _keys(data: StudyData, value: object, where: str) -> tuple[str, ...]:

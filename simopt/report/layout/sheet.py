@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,9 @@ from simopt.report.layout.lettering import (
 )
 from simopt.report.layout.request import Request
 from simopt.report.layout.scales import fit_axis, thin_ticks
-from simopt.report.layout.series import Arrangement, Style
+from simopt.report.layout.series import MOST_PANELS, Arrangement, Style, thinned
+from simopt.study.analysis.outcomes import describe, varied_keys
+from simopt.study.data import Cell, StudyData
 
 # A legend: each label, with the keyword arguments of its sample line.
 Entries = dict[str, Style]
@@ -52,6 +54,7 @@ class Sheet:
         if request.width:
             w = max((request.width - side) / self.columns - 0.1, 0.5)
             self.panel_size = (w, max(w * (0.68 if self.rows == 1 else 0.5), 1.5))
+        self.frames: list[Callable[[], None]] = []  # of an animation; each redraws the panels
         self.shares_y = False
         self._has_numbers_on_x = False
         self.axes = [*request.axes] or new_panels(count, self.rows, self.columns, request.in_pyplot)
@@ -61,6 +64,22 @@ class Sheet:
     def of(cls, request: Request, arrangement: Arrangement, side: float = 0.5) -> Sheet:
         return cls(
             request, [panel.title for panel in arrangement.panels], arrangement.columns, side
+        )
+
+    @classmethod
+    def of_cells(
+        cls, request: Request, data: StudyData, wanted: list[Cell], side: float
+    ) -> tuple[Sheet, list[Cell], list[str]]:
+        """A panel for each cell. Also gives the cells that fit, and a caption on those left out."""
+        cells, keys = thinned(wanted, len(request.axes) or MOST_PANELS), varied_keys(data)
+        is_whole = len(cells) == len(data.cells)
+        last_key_levels = len({str(cell.values[key]) for cell in cells for key in keys[-1:]})
+        columns = last_key_levels if keys[1:] and is_whole else None
+        sheet = cls(request, [describe(cell, keys) for cell in cells], columns, side)
+        return (
+            sheet,
+            cells,
+            [f"{len(cells)} of {len(data.cells):,} cells are shown."] * (not is_whole),
         )
 
     def resize(self, w: float, h: float) -> None:

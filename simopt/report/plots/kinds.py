@@ -14,7 +14,7 @@ from simopt.report.files import replacing
 from simopt.report.layout.request import Keys, Request, read_request
 from simopt.report.layout.series import NotDrawable
 from simopt.report.layout.sheet import Sheet
-from simopt.report.plots import boxes, convergence, costs, sweeps, traffic
+from simopt.report.plots import boxes, convergence, costs, nodes, sweeps, traffic
 from simopt.settings import pick
 from simopt.study.data import StudyData
 
@@ -33,12 +33,14 @@ _DRAW = {
     "ecdf": (costs.ecdf, ("x", "y", "series", "panels", "xscale")),
     "messages": (convergence.messages, _ALL),
     "network": (traffic.network, ()),
+    "nodes": (nodes.nodes, ("x", "y", "xscale")),
+    "spread": (nodes.spread, ("x", "y", "xscale")),
 }
 KINDS = tuple(_DRAW)
 
 _OTHER_SPELLINGS = {"trade-off": "tradeoff", "heat-map": "heatmap", "boxplot": "box"}
 _STANDARD_COSTS = ("messages", "time", "evaluations")
-_DPI = 200
+_DPI, _ANIMATION_DPI = 200, 100
 # No dates, so that the same study gives the same bytes.
 _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "png": {"pil_kwargs": {"compress_level": 3}},
@@ -63,8 +65,11 @@ def plot(
     """Draw on a new pyplot figure, or on `ax`. Returns the Axes, or an array of one a panel.
 
     Given one Axes, all cells go on it; given several, there must be one for each panel.
+    An animation is returned as one.
     """
     from matplotlib.axes import Axes
+
+    from simopt.report.layout.figure import Film
 
     given = [] if ax is None else list(np.ravel(np.array(ax, object)))
     if not all(isinstance(one, Axes) for one in given):
@@ -72,8 +77,10 @@ def plot(
     if given and width is not None:
         raise InputError("width: your own Axes keep their size; leave out either ax or width")
     looks = {"series": series, "panels": panels, "xscale": xscale, "yscale": yscale, "width": width}
-    axes = _draw(data, kind, {"x": x, "y": y, **looks}, axes=given, in_pyplot=True).axes
-    return axes[0] if len(axes) == 1 else np.array(axes, object)
+    sheet = _draw(data, kind, {"x": x, "y": y, **looks}, axes=given, in_pyplot=True)
+    if sheet.frames:
+        return Film(sheet.figure, sheet.frames)
+    return sheet.axes[0] if len(sheet.axes) == 1 else np.array(sheet.axes, object)
 
 
 def save_plot(
@@ -89,10 +96,25 @@ def save_plot(
     yscale: str | None = None,
     width: str | float | None = None,
 ) -> Path:
-    """Write one figure as PNG, SVG or PDF, by the ending of `path`."""
-    _format_of(Path(path))
+    """Write one figure as PNG, SVG or PDF, by the ending of `path`; or an animation as GIF."""
+    from simopt.report.layout.figure import Film
+
+    path = Path(path)
+    if not is_animation(kind):
+        _format_of(path)
+    elif path.suffix.lower() != ".gif":
+        raise InputError(f"{path}: an animation's name must end in .gif")
     looks = {"series": series, "panels": panels, "xscale": xscale, "yscale": yscale, "width": width}
-    return save_figure(figure_of(data, kind, x, y, **looks), Path(path))
+    sheet = _draw(data, kind, {"x": x, "y": y, **looks})
+    if not sheet.frames:
+        return save_figure(sheet.figure, path)
+    with replacing(path) as draft:
+        Film(sheet.figure, sheet.frames).save(draft, "pillow", dpi=_ANIMATION_DPI)
+    return path
+
+
+def is_animation(kind: str) -> bool:
+    return _kind(kind) == "spread"
 
 
 def save_standard_plots(data: StudyData, folder: Path | str) -> list[Path]:
@@ -133,12 +155,16 @@ def render(figure: Figure, file: Path | IO[bytes], ending: str) -> None:
 
 
 def _draw(data: StudyData, kind: str, options: dict[str, Any], **surface: Any) -> Sheet:
-    kind = pick(_OTHER_SPELLINGS.get(str(kind).lower(), kind), KINDS, "kind")
+    kind = _kind(kind)
     draw, taken = _DRAW[kind][0], (*_DRAW[kind][1], "width")
     given = {name: value for name, value in options.items() if value is not None}
     if extra := [name for name in given if name not in taken]:
         raise InputError(f'{extra[0]}: kind "{kind}" takes only {", ".join(taken)}; leave it out')
     return draw(data, replace(read_request(data, given), **surface))
+
+
+def _kind(name: str) -> str:
+    return pick(_OTHER_SPELLINGS.get(str(name).lower(), name), KINDS, "kind")
 
 
 def _format_of(path: Path) -> str:

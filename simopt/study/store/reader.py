@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.inputs.units import SECOND, format_duration
-from simopt.result import TRACE_COLUMNS, LinkLoad
+from simopt.result import TRACE_COLUMNS, LinkLoad, NodeStates
 from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
 from simopt.study.store.disk import connect
 from simopt.study.store.record import decode
@@ -23,6 +24,8 @@ _SHOWN = "cells JOIN runs USING (scenario) WHERE repeat < (SELECT repeats FROM s
 # As in `scenario.revisions`, whose import would make every reader load Numba.
 LATEST_REVISION = 2
 _MOST_NOTES = 20
+_AND_OTHERS = " Other runs say the same with other figures."
+_FIGURE = re.compile(r"(?<!\w)-?\d[\d,.]*(e[-+]?\d+)?( [nuµm]?s\b)?")
 # In a shorter run, starting up may be what took the time.
 _LONG_RUN_SECONDS = 5
 _DAMAGE = (sqlite3.DatabaseError, zlib.error, ValueError, TypeError, EOFError, RecursionError)
@@ -144,15 +147,20 @@ def _too_quick(database: sqlite3.Connection, cells: list[Cell]) -> list[str]:
 
 
 def _notes(database: sqlite3.Connection, of_scenarios: list[str]) -> list[str]:
-    """Each note once, in the order of the grid whatever order the runs finished in."""
-    notes = dict.fromkeys(of_scenarios)
+    """Each note once, in the order of the grid whatever order the runs finished in.
+
+    Of runs' notes that differ only in their figures, the first stands for all.
+    """
+    notes, wordings = dict.fromkeys(of_scenarios, ""), dict[str, str]()
     query = f"SELECT notes FROM {_SHOWN} AND notes != '[]' ORDER BY position, repeat"
     for (text,) in database.execute(query):
-        notes |= dict.fromkeys(json.loads(text))
+        for note in json.loads(text):
+            first = note if note in notes else wordings.setdefault(_FIGURE.sub("", note), note)
+            notes[first] = notes.get(first, "") if first == note else _AND_OTHERS
         if len(notes) > _MOST_NOTES:
             break
     more = [f"further notes are in {FILE_NAME}"] if len(notes) > _MOST_NOTES else []
-    return [*list(notes)[:_MOST_NOTES], *more]
+    return [*[note + others for note, others in notes.items()][:_MOST_NOTES], *more]
 
 
 class _StoredRuns:
@@ -192,6 +200,11 @@ class _StoredRuns:
         labels = tuple(arrays["labels"].tolist()) if "labels" in arrays else None
         nodes = int(arrays["nodes"])
         return LinkLoad(nodes, senders, receivers, messages, labels, arrays.get("positions"))
+
+    def node_states(self, cell: int, repeat: int) -> NodeStates | None:
+        names = "node_rows", "node_ids", "node_states"
+        arrays, _ = self._arrays(cell, repeat, *names)
+        return NodeStates(*(arrays[name] for name in names)) if arrays else None
 
     def _arrays(self, cell: int, repeat: int, *names: str) -> tuple[dict[str, Any], list[str]]:
         """Those of a run's arrays that are in `names`, and the columns of its trace."""

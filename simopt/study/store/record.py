@@ -18,7 +18,7 @@ import numpy as np
 
 from simopt import limits
 from simopt.errors import InputError, RunError
-from simopt.result import TRACE_COLUMNS, load_of, row_of, samples_of
+from simopt.result import TRACE_COLUMNS, load_of, node_states_of, row_of, samples_of
 from simopt.study.data import REALS, RUN_FIELDS
 from simopt.study.user_code.opened import files_read
 from simopt.study.user_code.ownership import is_users_file
@@ -74,6 +74,8 @@ def attempt(scenario: Scenario | Probe, repeat: int, timeline: Path | None = Non
             arrays["labels"] = np.array(load.labels, dtype=str)
         if load.positions is not None:
             arrays["positions"] = load.positions
+    if (states := node_states_of(result)) is not None:
+        arrays |= {f"node_{name}": array for name, array in vars(states).items()}
     encoded = {name: encode(array) for name, array in arrays.items()}
     row = row_of(result) | {"failure": None, "revision": REVISION}
     return Record(row, result.notes, encoded, files)

@@ -72,7 +72,8 @@ def test_the_record_has_each_nodes_value_and_point_and_changes_nothing():
     result = run_probe(record=RECORD, **tables)
     assert result.fingerprint == run_probe(**tables).fingerprint
     nodes = result.node_trace
-    assert list(nodes)[4:] == ["bytes", "node", "value", "error", "x0", "x1"]
+    assert list(nodes)[4:] == ["bytes", "node", "value", "error", "steps", "x0", "x1"]
+    assert nodes["steps"].tolist()[-3:] == [6, 3, 6]
     up = nodes.dropna()
     assert (len(nodes), len(up)) == (18, 14)
     assert (up["value"] == 10 * (1 + up["node"]) - up["x1"]).all()

@@ -13,6 +13,7 @@ from matplotlib.text import Text
 from simopt.errors import InputError
 from simopt.report import KINDS, plot, save_plot
 from simopt.report.plots import convergence, curves
+from simopt.report.plots.kinds import figure_of
 from simopt.result import TRACE_COLUMNS, LinkLoad
 from tests.report.plots.looking import assert_tidy, line_named, texts
 from tests.study.handmade import grid, hits, run, study
@@ -164,8 +165,8 @@ def test_at_column_width_every_word_is_legible_and_on_the_page(kind):
         for cell in GRID.cells
         if cell.values["network.latency"] != "1 s"
     ]
-    axes = np.ravel(plot(replace(GRID, cells=cells), kind, width="column"))
-    figure = axes[0].figure
+    figure = figure_of(replace(GRID, cells=cells), kind, width="column")
+    axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     assert_tidy(figure)
     assert figure.get_figwidth() == 3.4
     assert min(text.get_size() for text in figure.findobj(Text) if text.get_text()) >= 6
