@@ -106,7 +106,9 @@ class Verdict:
         tests = [self.tests[outcome].test for outcome in self.unbeaten]
         if not all(test.repeats for test in tests):
             return "Some choices have no finished repeat in common."
-        if any(test.ties == test.repeats > 1 for test in tests):
+        if any(test.repeats == 1 for test in tests):
+            return ""  # One repeat shows no spread; the caveat on too few repeats says enough.
+        if any(test.ties == test.repeats for test in tests):
             return "Some are level in every repeat, so more repeats are unlikely to settle it."
         pairs = math.comb(len(self.contest.rivals), 2)
         needed = max(repeats_to_settle(test, pairs) for test in tests)

@@ -104,6 +104,12 @@ def test_eleven_wins_to_three_by_equal_margins_make_no_winner():
     assert "repeats might settle it" in row.caveats
 
 
+def test_one_repeat_gives_no_estimate_of_how_many_would_settle_it():
+    caveats = only(timed(a=[1], b=[2])).caveats
+    assert "Run at least 6" in caveats
+    assert "settle" not in caveats
+
+
 def test_a_cell_that_sends_nothing_and_mostly_misses_never_wins_on_cost():
     for lucky, winner in ((3, "ring"), (5, "")):
         isolated = hits([1] * lucky + [None] * (12 - lucky), messages=0)
