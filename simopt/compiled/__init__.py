@@ -1,6 +1,6 @@
 """How simopt uses Numba: shared structs, cached entry points, and calls back into Python."""
 
-from simopt.compiled.entries import Entry, announcing_compiles, entry, inlined, jitted
+from simopt.compiled.entries import Entry, announcing_compiles, entry
 from simopt.compiled.intrinsics import (
     call_address,
     call_python,
@@ -25,3 +25,4 @@ from simopt.compiled.structs import (
     Words,
     Words2,
 )
+from simopt.compiled.subroutines import inlined, jitted

@@ -11,37 +11,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import Any, TypeVar, cast, get_args
+from typing import Any, cast
 
 import numba
-import numpy as np
 from numba.core import event, types
-from numba.extending import register_jitable
 
 from simopt.compiled.cache import cached_under
+from simopt.compiled.subroutines import OPTIONS
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_int64, None: None}
 _NUMBA_TYPES = {int: types.int64, float: types.float64, bool: types.int64, None: types.void}
 _on_compile: ContextVar[Callable[[], None] | None] = ContextVar("on_compile", default=None)
-
-
-def jitted(function: F) -> F:
-    """Let compiled code call `function`."""
-    return register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
-
-
-def inlined(function: F) -> F:
-    """As `jitted`, and always inlined, so that a loop that calls it can vectorise.
-
-    Only such a function may return a view, for which Numba wants its reference counts on. They
-    fold away, as no array here has an owner.
-    """
-    returns_view = np.ndarray in get_args(inspect.get_annotations(function).get("return"))
-    options = _OPTIONS | {"_nrt": returns_view}
-    return register_jitable(no_cfunc_wrapper=True, forceinline=True, **options)(function)
 
 
 class Entry:
@@ -60,8 +40,8 @@ class Entry:
     def address(self) -> int:
         arguments = [_NUMBA_TYPES.get(kind) or kind.numba_type for kind in self._arguments]
         signature = _NUMBA_TYPES[self._returns](*arguments)
-        with cached_under(self._function), event.install_listener("numba:compile", _Announcer()):
-            self._code = numba.cfunc(signature, cache=True, **_OPTIONS)(self._function)
+        with cached_under(self._function), event.install_listener("numba:run_pass", _Announcer()):
+            self._code = numba.cfunc(signature, cache=True, **OPTIONS)(self._function)
         return cast(int, self._code.address)
 
     @cached_property

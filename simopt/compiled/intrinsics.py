@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from simopt.compiled.entries import inlined
 from simopt.compiled.structs import Floats, array_over
+from simopt.compiled.subroutines import inlined
 
 _POINTER = ir.IntType(8).as_pointer()
 

@@ -36,7 +36,10 @@ def freeze(payload: Any) -> Callable[[], Any]:
     if kind is np.ndarray and not payload.dtype.hasobject:
         return payload.copy().copy
     if kind is tuple and len(payload) == 2:
-        first, second = freeze(payload[0]), freeze(payload[1])
+        first, plain = freeze(payload[0]), payload[1]
+        if type(plain) in _IMMUTABLE:  # A point and its value, which is the usual message.
+            return lambda: (first(), plain)
+        second = freeze(plain)
         return lambda: (first(), second())
     if kind is tuple and len(payload) < 8:
         parts = [freeze(part) for part in payload]
