@@ -40,19 +40,22 @@ Words2 = Annotated[np.ndarray, Layout(np.uint64, 2)]
 Callback = Annotated[Callable[[], object], "for call_python"]
 
 _WORD = ir.IntType(64)
+_NOT_SWAPPED = "{}.{} is given once, as its class does not list it as swapped"
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
 class StructType(types.Type):
-    """Numba's view of a `Struct` class: each field's word offset and type."""
+    """Numba's view of a `Struct` class: each field's offset and type, and which never change."""
 
-    def __init__(self, name: str, fields: dict[str, tuple[int, types.Type]]) -> None:
-        self.fields = fields
+    def __init__(
+        self, name: str, fields: dict[str, tuple[int, types.Type]], fixed: tuple[str, ...]
+    ) -> None:
+        self.fields, self.fixed = fields, fixed
         super().__init__(name)
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return self.name, tuple(self.fields.items())
+        return self.name, tuple(self.fields.items()), self.fixed
 
 
 @dataclass_transform(kw_only_default=True)
@@ -61,13 +64,16 @@ class Struct:
 
     Compiled code reads and assigns them as attributes. A field left out is zero or empty, and is
     declared with the default `Struct.UNSET`. Arrays are shared, never copied.
+
+    An array or a struct is given once, unless the class lists it as `swapped`. Compiled code can
+    then keep its address in a register, where any write would have it read again.
     """
 
     UNSET: ClassVar[Any] = None
     numba_type: ClassVar[StructType]
     _size: ClassVar[int]
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, swapped: tuple[str, ...] = ()) -> None:
         fields: dict[str, tuple[int, types.Type]] = {}
         cls._size = 0
         for name, annotation in cls.__annotations__.items():
@@ -75,7 +81,9 @@ class Struct:
             fields[name] = (cls._size, kind)
             setattr(cls, name, accessor)
             cls._size += 1 + getattr(kind, "ndim", 0)
-        cls.numba_type = StructType(f"{cls.__module__}.{cls.__name__}", fields)
+        held = (n for n, (_, kind) in fields.items() if isinstance(kind, types.Array | StructType))
+        fixed = tuple(name for name in held if name not in swapped)
+        cls.numba_type = StructType(f"{cls.__module__}.{cls.__name__}", fields, fixed)
 
     def __init__(self, **values: Any) -> None:
         words = (ctypes.c_int64 * self._size)()
@@ -121,6 +129,8 @@ def _scalar(kind: type, offset: int) -> property:
 
 def _reference(name: str, offset: int, describe: Callable[[Any], tuple[int, ...]]) -> property:
     def write(struct: Struct, value: Any) -> None:
+        if name in struct._held and name in struct.numba_type.fixed:
+            raise TypeError(_NOT_SWAPPED.format(struct.numba_type, name))
         for index, word in enumerate(describe(value), offset):
             struct._ints[index] = word
         struct._held[name] = value
@@ -161,19 +171,27 @@ def array_over(context: Any, builder: Any, kind: types.Array, data: Any, shape: 
 @lower_getattr_generic(StructType)
 def _load(context: Any, builder: Any, struct_type: StructType, struct: Any, name: str) -> Any:
     offset, kind = struct_type.fields[name]
+
+    def load(word: int, stored: ir.Type) -> Any:
+        value = builder.load(_slot(builder, struct, offset + word, stored))
+        if name in struct_type.fixed:
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
     if isinstance(kind, types.Array):
-        pointer = context.get_data_type(kind.dtype).as_pointer()
-        data = builder.load(_slot(builder, struct, offset, pointer))
-        extents = [_slot(builder, struct, offset + 1 + axis, _WORD) for axis in range(kind.ndim)]
-        return array_over(context, builder, kind, data, [builder.load(e) for e in extents])
+        data = load(0, context.get_data_type(kind.dtype).as_pointer())
+        extents = [load(1 + axis, _WORD) for axis in range(kind.ndim)]
+        return array_over(context, builder, kind, data, extents)
     if kind == types.boolean:
-        return cgutils.is_not_null(builder, builder.load(_slot(builder, struct, offset, _WORD)))
-    return builder.load(_slot(builder, struct, offset, context.get_value_type(kind)))
+        return cgutils.is_not_null(builder, load(0, _WORD))
+    return load(0, context.get_value_type(kind))
 
 
 @lower_setattr_generic(StructType)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     struct, value = arguments
+    if name in signature.args[0].fixed:
+        raise TypeError(_NOT_SWAPPED.format(signature.args[0], name))
     offset, kind = signature.args[0].fields[name]
     words = [context.cast(builder, value, signature.args[1], kind)]
     if isinstance(kind, types.Array):

@@ -23,7 +23,7 @@ LETTER = np.dtype(
 Letters = Annotated[np.ndarray, Layout(LETTER)]
 
 
-class Node(Struct):
+class Node(Struct, swapped=("rng", "letters", "payloads", "outbox", "outboxes", "sizes", "point")):
     """One node during one step.
 
     `starting` is set in step 0, and in the first step after a restart afresh: the kernel must then

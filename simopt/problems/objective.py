@@ -16,7 +16,7 @@ from simopt.compiled import (
 WHOLE = -1
 
 
-class Objective(Struct):
+class Objective(Struct, swapped=("points", "values")):
     """A function to minimise, and the call that is under way.
 
     `function` is the address of an entry `(objective, parameters)` that fills `values[k]` from the

@@ -71,7 +71,7 @@ class UserFamily(Family):
         )
 
 
-class Batch(Struct):
+class Batch(Struct, swapped=("rows", "values")):
     """Points on their way to Python, one a row, and their values on the way back."""
 
     rows: Floats2

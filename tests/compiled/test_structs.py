@@ -23,7 +23,7 @@ class Tally(Struct):
     done: bool = False
 
 
-class Sheet(Struct):
+class Sheet(Struct, swapped=("table", "flat")):
     tally: Tally
     table: Floats2 = Struct.UNSET
     flat: Floats = Struct.UNSET
@@ -44,6 +44,11 @@ def fold_and_call(sheet: Sheet, address: int) -> None:
     if call_python(sheet.before):
         sheet.table = matrix_in(sheet.flat, 1, (sheet.flat.shape[0] - 1) // 2, 2)
         call_address(address, (sheet,))
+
+
+@entry
+def swap_tallies(one: Sheet, other: Sheet) -> None:
+    one.tally, other.tally = other.tally, one.tally
 
 
 def test_compiled_code_and_python_see_each_others_writes():
@@ -67,6 +72,14 @@ def test_python_can_swap_an_array_while_compiled_code_runs():
     sheet = Sheet(tally=Tally(), flat=np.zeros(3), before=grow)
     fold_and_call.call(sheet.address, add_up.address)
     assert sheet.tally.total == 2 + 4 + 6
+
+
+def test_what_is_not_listed_as_swapped_is_given_once():
+    sheet = Sheet(tally=Tally())
+    with pytest.raises(TypeError, match=r"Sheet\.tally is given once"):
+        sheet.tally = Tally()
+    with pytest.raises(Exception, match=r"Sheet\.tally is given once"):
+        swap_tallies.call(sheet.address, sheet.address)
 
 
 def test_an_exception_in_a_callback_is_raised_when_the_call_returns():

@@ -22,7 +22,7 @@ Rows = Annotated[np.ndarray, Layout(ROW)]
 Boxes = Annotated[np.ndarray, Layout(BOX)]
 
 
-class Mail(Struct):
+class Mail(Struct, swapped=("rows", "payloads", "holders", "letters")):
     """Every mailbox, as a stretch of `rows`, and every payload that somebody still holds.
 
     `holders` counts who refers to a payload slot; for a free slot it links to the next free one.
