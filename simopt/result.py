@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+HORIZON_KEY = "algorithm.horizon"
+"""A run's note names it only if the run ended long before that horizon."""
 TRACE_COLUMNS = (
     "time",
     "rounds",

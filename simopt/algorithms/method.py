@@ -105,8 +105,8 @@ class Method(Table):
         """The links that this method's messages take, if they are more than the topology's."""
         return topology
 
-    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
-        """The round until which a parameter moves, if one does and the user gave no horizon."""
+    def implied_horizon(self, stop: Stop, nodes: int) -> int | None:
+        """The round until which a parameter moves, if one does and the user gave no number."""
         return None
 
     def members(self, nodes: int) -> int:

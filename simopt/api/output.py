@@ -28,11 +28,11 @@ def overview(data: StudyData, most: int | None = None) -> list[list[str]]:
     ]
 
 
-def verdict_lines(data: StudyData) -> list[str]:
+def verdict_lines(data: StudyData, metric: str | None = None, at: object = None) -> list[str]:
     """Who wins, if there is a choice, and the caveats. Many conditions are summed up."""
     from simopt.report.text.findings import MOST_CONDITIONS_NAMED, findings_of
 
-    findings = findings_of(data)
+    findings = findings_of(data, metric, at)
     found, lines = findings.by_condition, findings.headlines if findings.verdicts else []
     if findings.verdicts and 1 < len(found) <= MOST_CONDITIONS_NAMED:
         lines = [

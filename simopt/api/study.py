@@ -88,6 +88,7 @@ class Study:
         xscale: str | None = None,
         yscale: str | None = None,
         width: str | float | None = None,
+        caption: bool = True,
     ) -> Any:
         """Draw a figure and give its Axes: an array of them, if it has panels and no `ax`.
 
@@ -96,15 +97,15 @@ class Study:
         """
         from simopt.report import plot
 
-        looks = {
+        looks: dict[str, Any] = {
             "series": series,
             "panels": panels,
             "xscale": xscale,
             "yscale": yscale,
             "width": width,
+            "caption": caption,
         }
-        given: dict[str, Any] = {name: look for name, look in looks.items() if look is not None}
-        return plot(self._data, kind, x=x, y=y, ax=ax, **given)
+        return plot(self._data, kind, x=x, y=y, ax=ax, **looks)
 
     def trace(self, run: int) -> pd.DataFrame:
         """The progress of the run whose index in `runs` is `run`. Its last row is the stop."""
@@ -124,12 +125,18 @@ class Study:
             raise InputError(f"run {run}: the study no longer holds it")
         return point
 
-    def report(self, path: str | PathLike[str] | None = None) -> Path:
+    def report(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        metric: str | None = None,
+        at: Mapping[str, Any] | None = None,
+    ) -> Path:
         """Write a self-contained HTML report, by default report.html in the study's folder."""
         from simopt.report import write_report
 
         target = self._folder("path") / "report.html" if path is None else Path(path).expanduser()
-        return write_report(self._data, target)
+        return write_report(self._data, target, metric, at)
 
     def export(
         self,
@@ -137,6 +144,8 @@ class Study:
         folder: str | PathLike[str] | None = None,
         *,
         baseline: str | float | None = None,
+        metric: str | None = None,
+        at: Mapping[str, Any] | None = None,
     ) -> list[Path]:
         """Write "csv", "parquet", "latex" or "iohprofiler" files, by default beside the study.
 
@@ -145,7 +154,7 @@ class Study:
         from simopt.report import export
 
         target = self._folder("folder") if folder is None else Path(folder).expanduser()
-        return export(self._data, format, target, baseline)
+        return export(self._data, format, target, baseline, metric, at)
 
     def __repr__(self) -> str:
         swept = f" over {', '.join(self._data.keys)}" if self._data.keys else ""

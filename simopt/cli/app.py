@@ -37,6 +37,12 @@ Where = Annotated[
     list[str] | None,
     _option("--where", "KEY=VALUE", "Only the cells with this value, or A,B,C. May be repeated."),
 ]
+Metric = Annotated[
+    str | None, _option("--metric", "METRIC", "What the verdict compares, such as mean_error.")
+]
+At = Annotated[
+    str | None, _option("--at", "COST=AMOUNT", "The budget at which errors are read: bytes=1MB.")
+]
 
 
 @contextmanager
@@ -131,6 +137,9 @@ def plot(
     xscale: Annotated[str | None, _option("--xscale", "SCALE", "linear or log.")] = None,
     yscale: Annotated[str | None, _option("--yscale", "SCALE", "linear or log.")] = None,
     width: Annotated[str | None, _option("--width", "WIDTH", "column, page or inches.")] = None,
+    no_caption: Annotated[
+        bool, _option("--no-caption", None, "Leave out the words below the figure.")
+    ] = False,
     where: Where = None,
 ) -> None:
     """Draw one figure from a stored study."""
@@ -143,18 +152,18 @@ def plot(
             "xscale": xscale,
             "yscale": yscale,
             "width": width,
+            "caption": not no_caption,
         }
-        given = {name: look for name, look in looks.items() if look is not None}
-        print(draw(folder, kind, x, y, out, where or [], given))
+        print(draw(folder, kind, x, y, out, where or [], looks))
 
 
 @app.command()
-def report(folder: Folder, where: Where = None) -> None:
+def report(folder: Folder, where: Where = None, metric: Metric = None, at: At = None) -> None:
     """Give the verdict, and write it with the figures as one file, DIR/report.html."""
     with _exit_statuses():
         from simopt.cli.stored import write_html
 
-        print(write_html(folder, where or []))
+        print(write_html(folder, where or [], metric, at))
 
 
 @app.command()
@@ -168,12 +177,14 @@ def export(
         _option("--baseline", "CHOICE", "In LaTeX, mark each cell as better or worse than this."),
     ] = None,
     where: Where = None,
+    metric: Metric = None,
+    at: At = None,
 ) -> None:
     """Write a study's tables for other tools."""
     with _exit_statuses():
         from simopt.cli.stored import write_tables
 
-        print(*write_tables(folder, format, baseline, where or []), sep="\n")
+        print(*write_tables(folder, format, baseline, where or [], metric, at), sep="\n")
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""The values of --set, --sweep and --where."""
+"""The values of --set, --sweep, --where and --at."""
 
 import datetime
 import tomllib
@@ -39,6 +39,13 @@ def parse_where(pairs: Iterable[str], swept: Container[str]) -> dict[str, Any]:
         values = [text] if text in swept else parse_axes([pair], "--where")[key]
         where[key] = [*where.get(key, []), *(values if isinstance(values, list) else [values])]
     return where
+
+
+def parse_budget(pair: str | None) -> dict[str, Any] | None:
+    if pair is None:
+        return None
+    cost, text = _split(pair, "--at", "bytes=1MB")
+    return {cost: _value(text, f"--at {cost}")}
 
 
 def _split(pair: str, flag: str, example: str) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from simopt import report
 from simopt.api.output import verdict_lines
-from simopt.cli.options import parse_where
+from simopt.cli.options import parse_budget, parse_where
 from simopt.cli.terminal import say
 from simopt.report.plots.kinds import is_animation
 from simopt.settings import pick
@@ -34,17 +34,25 @@ def draw(
     return report.save_plot(data, out, kind, x, y, **looks)
 
 
-def write_html(place: Path, where: list[str]) -> Path:
+def write_html(place: Path, where: list[str], metric: str | None, at: str | None) -> Path:
     data, folder = _open(place, where)
-    for line in verdict_lines(data):
+    budget = parse_budget(at)
+    for line in verdict_lines(data, metric, budget):
         say(line)
-    return report.write_report(data, folder / "report.html")
+    return report.write_report(data, folder / "report.html", metric, budget)
 
 
-def write_tables(place: Path, format: str, baseline: str | None, where: list[str]) -> list[Path]:
+def write_tables(
+    place: Path,
+    format: str,
+    baseline: str | None,
+    where: list[str],
+    metric: str | None,
+    at: str | None,
+) -> list[Path]:
     format = pick(format, report.FORMATS, "--format")
     data, folder = _open(place, where)
-    return report.export(data, format, folder, baseline)
+    return report.export(data, format, folder, baseline, metric, parse_budget(at))
 
 
 def _open(place: Path, where: list[str]) -> tuple[StudyData, Path]:

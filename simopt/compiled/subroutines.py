@@ -47,11 +47,8 @@ class _OnlyLinked(codegen.JITCodeLibrary):
 def _register(function: F, options: dict[str, Any]) -> F:
     @cache
     def lowered(arguments: tuple[types.Type, ...]) -> Any:
-        typing, target, flags = (
-            cpu_target.typing_context,
-            cpu_target.target_context,
-            compiler.Flags(),
-        )
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        flags: Any = compiler.Flags()
         cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         library = _OnlyLinked(target.codegen(), function.__name__)

@@ -16,10 +16,11 @@ from simopt.report.layout.lettering import number
 from simopt.report.layout.series import NotDrawable
 from simopt.report.plots.kinds import figure_of, render
 from simopt.report.text.findings import findings_of
+from simopt.report.text.quantities import is_to_target
 from simopt.report.text.setup import what_was_run
 from simopt.report.text.summaries import Printed, summary_tables
 from simopt.study.analysis.comparisons import compare
-from simopt.study.analysis.outcomes import key_name, outcomes_of
+from simopt.study.analysis.outcomes import COSTS, key_name, outcomes_of
 from simopt.study.data import StudyData
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _FIGURES = (
     ("Convergence against messages", "convergence", "messages"),
     ("Convergence against simulated time", "convergence", "time"),
+    ("Convergence against evaluations", "convergence", "evaluations"),
     ("Time against messages", "tradeoff", None),
     ("Along the sweep", "metric", None),
     ("Across two keys", "heatmap", None),
@@ -37,13 +39,12 @@ _FIGURES = (
     ("Each node", "nodes", None),
     ("Load on the links", "network", None),
 )
-_METRIC_NAMES = {
-    "time": "time to the target",
-    "messages": "messages to the target",
+_METRIC_NAMES = {cost: cost for cost in COSTS} | {
     "error": "the error at one budget",
     "mean_error": "the mean error at one budget",
     "worst_error": "the worst error at one budget",
     "best": "the best value at one budget",
+    "mean_value": "the mean value at one budget",
 }
 _COLUMN_NAMES = {
     "friedman": "Friedman χ²",
@@ -65,14 +66,16 @@ class Picture(NamedTuple):
     width: int
 
 
-def write_report(data: StudyData, path: Path | str) -> Path:
+def write_report(
+    data: StudyData, path: Path | str, metric: str | None = None, at: object = None
+) -> Path:
     """Write the finding, the figures, the tables and how to rerun the study."""
     import jinja2
 
     outcomes = outcomes_of(data)
-    findings = findings_of(data)
+    findings = findings_of(data, metric, at)
     metrics = dict.fromkeys(verdict.contest.metric for verdict in findings.verdicts)
-    comparisons = [compare(data, metric) for metric in metrics]
+    comparisons = [compare(data, name, at) for name in metrics]
     said = {*findings.warnings, *(line for one in findings.by_condition for line in one.caveats)}
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -86,7 +89,7 @@ def write_report(data: StudyData, path: Path | str) -> Path:
         pictures=_pictures(data),
         summaries=summary_tables(data),
         tests={
-            _METRIC_NAMES[c.metric]: [
+            _METRIC_NAMES[c.metric] + " to the target" * is_to_target(c.metric, outcomes): [
                 _table("Do the choices differ at all?", c.tests, data),
                 _table("Across conditions", c.overall, data),
                 _table("Pair by pair", c.pairs, data),

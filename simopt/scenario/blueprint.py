@@ -8,6 +8,7 @@ from typing import Any
 
 from simopt import limits
 from simopt.algorithms import METHODS, Method, method_class
+from simopt.algorithms.method import BY_BUDGET
 from simopt.compiled import announcing_compiles
 from simopt.compiled.streams import Streams
 from simopt.engine.generators.driver import GeneratorDriver
@@ -24,7 +25,7 @@ from simopt.inputs.projects import enter_project_of
 from simopt.inputs.units import SECOND
 from simopt.problems import Problem, prepare_problem
 from simopt.problems.user import UserProblem
-from simopt.result import Result
+from simopt.result import HORIZON_KEY, Result
 from simopt.scenario.user_method import DEFAULT_TOPOLOGY, UserMethod, prepare_user_method
 from simopt.settings import pick, validate
 from simopt.topologies import FILE_KEYS, NetworkPlan, plan_network
@@ -113,13 +114,21 @@ class Blueprint:
     def _horizon_notes(self, result: Result) -> list[str]:
         if result.reached or not isinstance(self.method, Method):
             return []
-        horizon = self.method.default_horizon(self.stop, self.plan.nodes)
+        horizon = self.method.implied_horizon(self.stop, self.plan.nodes)
+        if is_budget := horizon == BY_BUDGET:
+            spent = result.rounds, result.evaluations, result.time * SECOND
+            limits = self.stop.round_limit, self.stop.evaluations, self.stop.time
+            share = max(used / limit for used, limit in zip(spent, limits, strict=True) if limit)
+            horizon = round(result.rounds / share) if share else 0
         if horizon is None or not 0 < result.rounds < horizon / 2:
             return []
+        remedy = "the rounds that a run takes"
+        if not is_budget and result.stopped_by in ("evaluations", "time"):
+            remedy = '"budget", to follow stop.rounds, stop.evaluations or stop.time'
         return [
             f"The run ended after {result.rounds:,.0f} rounds, but {self.method_name} was set to "
-            f"settle over {horizon:,}, which can leave a far larger error. Set algorithm.horizon = "
-            '"budget" to follow stop.rounds, stop.evaluations or stop.time, or give it the rounds.'
+            f"settle over {horizon:,}, which can leave a far larger error. "
+            f"Set {HORIZON_KEY} to {remedy}."
         ]
 
     def _driver(self, world: World) -> Driver:

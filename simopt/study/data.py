@@ -37,6 +37,9 @@ class RunSource(Protocol):
     def rows(self, cell: int) -> Iterable[dict[str, Any]]:
         """The cell's runs under `RUN_FIELDS`, by repeat."""
 
+    def notes(self, cell: int) -> Iterable[str]:
+        """The notes of the cell's runs."""
+
     def samples(self, cell: int, repeat: int) -> np.ndarray | None:
         """One run's trace under `TRACE_COLUMNS`; None if it failed or has not run."""
 

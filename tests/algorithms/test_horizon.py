@@ -32,6 +32,14 @@ def test_a_run_that_ends_long_before_its_default_horizon_says_so(method):
         return run_small(method, algorithm=MOVING[method] | keys, stop=stop).notes
 
     short = {"time": "2 ms"}
-    assert ['horizon = "budget"' in note for note in notes(short)] == [True]
+    assert ['horizon to "budget"' in note for note in notes(short)] == [True]
     assert notes(short, horizon="budget") == notes(short, horizon=1000) == ()
     assert notes({"rounds": 10}) == notes(short | {"error": 1e9}) == ()
+
+
+@pytest.mark.parametrize("horizon", [None, "budget"])
+def test_a_budget_that_the_horizon_cannot_follow_is_noted_with_a_remedy_that_works(horizon):
+    keys = {"send": 1, "horizon": horizon}
+    (note,) = run_small("multiswarm", algorithm=keys, stop={"messages": 80}).notes
+    assert "settle over 1,000" in note
+    assert note.endswith("to the rounds that a run takes.")

@@ -113,7 +113,8 @@ def test_the_figure_options_that_are_given_reach_the_figure(cli, monkeypatch):
         monkeypatch.setattr(f"simopt.report.{name}", lambda *_, **named: calls.append(named))
     looks = {"series": "a", "panels": "b", "xscale": "log", "yscale": "linear", "width": "3"}
     cli(*RUN, "--out", "o")
-    cli("plot", "o", *(f"--{name}={look}" for name, look in looks.items()))
+    cli("plot", "o", *(f"--{name}={look}" for name, look in looks.items()), "--no-caption")
+    looks["caption"] = False
     simopt.open_study("o").plot(**looks)
     assert calls == [looks, looks | {"x": None, "y": None, "ax": None}]
 
@@ -123,6 +124,22 @@ def test_report_gives_the_verdict_on_stderr_and_only_its_path_on_stdout(cli):
     _, out, err = cli("report", "o")
     assert out.strip() == str(Path("o/report.html"))
     assert "Lowest error after 32 evaluations: no clear winner" in err
+
+
+def test_a_chosen_metric_and_budget_reach_the_terminal_the_report_and_the_table(cli):
+    cli(*RUN, "--out", "o", "--sweep", "topology.name=ring,star")
+    question = "--metric", "mean_error", "--at", "bytes=1kB"
+    said = cli("report", "o", *question)[2]
+    cli("export", "o", "--format", "latex", *question)
+    for text in (said, Path("o/report.html").read_text(), Path("o/summary.tex").read_text()):
+        assert "Lowest mean error after 1,000 bytes" in text
+    assert cli("export", "o", *question)[0] == 2
+
+
+def test_a_note_that_runs_repeat_with_other_figures_is_said_once(cli):
+    budgets = "--sweep", "stop.evaluations=40,80", "--set", "stop.rounds=900"
+    said = cli(*RUN, "--out", "o", *budgets)[2]
+    assert said.count("was set to settle") == said.count("the same with other figures") == 1
 
 
 def test_where_picks_cells_and_leaves_the_files_of_the_whole_study_alone(cli):

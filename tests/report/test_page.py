@@ -64,7 +64,7 @@ def test_chromium_shows_every_figure_and_the_finding(report, tmp_path):
         "".join(Page(shown.stdout.decode()).texts).strip().split("\n")
     )
     assert title == wordy().name
-    assert images.split(",") == ["true"] * 6
+    assert images.split(",") == ["true"] * 7
     assert fits == "true"
     assert finding.startswith("Fastest: no clear winner among _first")
 

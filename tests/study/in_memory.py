@@ -16,6 +16,9 @@ class Results:
             for repeat, run in enumerate(self._cells[cell])
         ]
 
+    def notes(self, cell):
+        return [note for run in self._cells[cell] if isinstance(run, Result) for note in run.notes]
+
     def samples(self, cell, repeat):
         return self._read(cell, repeat, samples_of)
 

@@ -138,9 +138,9 @@ class Masta(Method):
             return 0.0, 0.0
         return self.rate if isinstance(self.rate, tuple) else (self.rate, self.rate)
 
-    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
-        moves = self.horizon is None and len(set(self._given_rates())) > 1
-        return steps_of(None, stop.round_limit) if moves else None
+    def implied_horizon(self, stop: Stop, nodes: int) -> int | None:
+        moves = not isinstance(self.horizon, int) and len(set(self._given_rates())) > 1
+        return steps_of(self.horizon, stop.round_limit) if moves else None
 
     def numbers_held(self, nodes: int, dim: int) -> int:
         return (3 * nodes + self.se) * (dim + 1) + (2 + self._pooled()) * math.prod(padded(dim))

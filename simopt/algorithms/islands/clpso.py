@@ -89,9 +89,9 @@ class Clpso(IslandMethod):
         )
         return replace(self.kernel(step, swarms, problem), budgeted=self.horizon == "budget")
 
-    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
-        falls = self.horizon is None and self.w_start != self.w_end
-        return self._steps_allowed(stop, nodes) if falls else None
+    def implied_horizon(self, stop: Stop, nodes: int) -> int | None:
+        falls = not isinstance(self.horizon, int) and self.w_start != self.w_end
+        return steps_of(self.horizon, self._steps_allowed(stop, nodes)) if falls else None
 
     def _steps_allowed(self, stop: Stop, nodes: int) -> int:
         paid_for = stop.evaluations and max(stop.evaluations // self.members(nodes), 1)

@@ -79,9 +79,9 @@ class Multiswarm(Method):
                 "each node needs at least one"
             )
 
-    def default_horizon(self, stop: Stop, nodes: int) -> int | None:
-        falls = self.horizon is None and self.w_start != self.w_end
-        return steps_of(None, stop.round_limit) if falls else None
+    def implied_horizon(self, stop: Stop, nodes: int) -> int | None:
+        falls = not isinstance(self.horizon, int) and self.w_start != self.w_end
+        return steps_of(self.horizon, stop.round_limit) if falls else None
 
     def members(self, nodes: int) -> int:
         return self.particles

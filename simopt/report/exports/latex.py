@@ -1,12 +1,19 @@
 """Tables as LaTeX, for the booktabs and graphicx packages."""
 
 import re
+import unicodedata
 
 from simopt.display import UNNAMED
 from simopt.report.text.summaries import Printed
 
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+}
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
+    | {c: f"$\\{name if c.islower() else name.title()}$" for c, name in _GREEK.items()}
+    | {lowered: f"$_{digit}$" for digit, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")}
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -16,7 +23,7 @@ _ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         "µ": r"$\mu$",
-        "μ": r"$\mu$",
+        "≈": r"$\approx$",
         "≤": r"$\le$",
         "≥": r"$\ge$",
         "−": "$-$",

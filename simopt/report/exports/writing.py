@@ -13,8 +13,9 @@ from simopt.report.exports.csvfile import write_csv, write_csv_parts, write_runs
 from simopt.report.exports.iohprofiler import write_iohprofiler
 from simopt.report.exports.latex import latex_table
 from simopt.report.files import replacing
+from simopt.report.text.findings import findings_of
 from simopt.report.text.standings import verdict_tables
-from simopt.report.text.summaries import summary_tables
+from simopt.report.text.summaries import Printed, summary_tables
 from simopt.result import trace_frame
 from simopt.settings import pick
 from simopt.study.analysis.outcomes import outcomes_of
@@ -29,13 +30,21 @@ FORMATS = ("csv", "parquet", "latex", "iohprofiler")
 _ROWS_AT_ONCE = 20_000
 
 
-def export(data: StudyData, format: str, folder: Path | str, baseline: object = None) -> list[Path]:
+def export(
+    data: StudyData,
+    format: str,
+    folder: Path | str,
+    baseline: object = None,
+    metric: str | None = None,
+    at: object = None,
+) -> list[Path]:
     """Write the study into `folder` in one of `FORMATS`, and return the files."""
     format, folder = pick(format, FORMATS, "format"), Path(folder)
     if format == "latex":
-        return _latex(data, folder, baseline)
-    if baseline is not None:
-        raise InputError(f'baseline: is for the format "latex", not "{format}"')
+        return _latex(data, folder, verdict_tables(data, findings_of(data, metric, at), baseline))
+    for name, given in {"baseline": baseline, "metric": metric, "at": at}.items():
+        if given is not None:
+            raise InputError(f'{name}: is for the format "latex", not "{format}"')
     if format == "iohprofiler":
         return write_iohprofiler(data, folder / "iohprofiler")
     return {"csv": _csv, "parquet": _parquet}[format](data, folder)
@@ -85,9 +94,8 @@ def _column_type(data: StudyData, key: str) -> str:
     return "string"
 
 
-def _latex(data: StudyData, folder: Path, baseline: object) -> list[Path]:
-    printed = [*verdict_tables(data, baseline), *summary_tables(data)]
-    tables = [latex_table(table, data.name) for table in printed]
+def _latex(data: StudyData, folder: Path, verdicts: list[Printed]) -> list[Path]:
+    tables = [latex_table(table, data.name) for table in (*verdicts, *summary_tables(data))]
     with replacing(folder / "summary.tex") as draft:
         needs = "% Needs \\usepackage{booktabs,graphicx}."
         draft.write_text("\n".join([needs, *tables]), encoding="utf-8")

@@ -32,6 +32,7 @@ class Request:
     xscale: str | None = None
     yscale: str | None = None
     width: float | None = None  # inches
+    caption: bool = True
     axes: Sequence[Axes] = ()
     in_pyplot: bool = False
 

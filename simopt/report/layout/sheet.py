@@ -103,7 +103,9 @@ class Sheet:
     ) -> None:
         """Label the axes, and add the legend (with its `title`) and the caption's sentences."""
         entries = [(literal(label), style) for label, style in (legend or {}).items() if label]
-        words = " ".join(literal(sentence, limit=500) for sentence in caption)
+        words = " ".join(
+            literal(sentence, limit=500) for sentence in caption if self._request.caption
+        )
         finish = self._finish_on_users_axes if self._request.axes else self._finish_own_figure
         finish(literal(x), literal(y), words, entries, literal(title))
 

@@ -146,7 +146,6 @@ def name_nodes(ax: Axes, labels: Sequence[str]) -> None:
     if len(labels) > MOST_NAMES:
         return
     points = np.asarray(ax.collections[-1].get_offsets())
-    ax.autoscale()  # afresh, as each change of the Axes' shape has only widened the limits
     ax.apply_aspect()
     places = ax.transData.transform(points) * 72 / ax.figure.dpi
     frame = Bbox(ax.bbox.get_points() * 72 / ax.figure.dpi).padded(3)

@@ -11,7 +11,7 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.report.files import replacing
-from simopt.report.layout.request import Keys, Request, read_request
+from simopt.report.layout.request import Request, read_request
 from simopt.report.layout.series import NotDrawable
 from simopt.report.layout.sheet import Sheet
 from simopt.report.plots import boxes, convergence, costs, nodes, sweeps, traffic
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Each kind's function, and the options that it takes besides the width.
+# Each kind's function, and the options that it takes besides the width and the caption.
 _ALL = ("x", "y", "series", "panels", "xscale", "yscale")
 _DRAW = {
     "convergence": (convergence.convergence, _ALL),
@@ -56,16 +56,12 @@ def plot(
     x: str | None = None,
     y: str | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
-    series: Keys | None = None,
-    panels: Keys | None = None,
-    xscale: str | None = None,
-    yscale: str | None = None,
-    width: str | float | None = None,
+    **looks: Any,
 ) -> Any:
     """Draw on a new pyplot figure, or on `ax`. Returns the Axes, or an array of one a panel.
 
     Given one Axes, all cells go on it; given several, there must be one for each panel.
-    An animation is returned as one.
+    An animation is returned as one. `looks` are the other options of a `Request`.
     """
     from matplotlib.axes import Axes
 
@@ -74,9 +70,8 @@ def plot(
     given = [] if ax is None else list(np.ravel(np.array(ax, object)))
     if not all(isinstance(one, Axes) for one in given):
         raise InputError(f"ax: must be Matplotlib Axes, not {type(ax).__name__}")
-    if given and width is not None:
+    if given and looks.get("width") is not None:
         raise InputError("width: your own Axes keep their size; leave out either ax or width")
-    looks = {"series": series, "panels": panels, "xscale": xscale, "yscale": yscale, "width": width}
     sheet = _draw(data, kind, {"x": x, "y": y, **looks}, axes=given, in_pyplot=True)
     if sheet.frames:
         return Film(sheet.figure, sheet.frames)
@@ -89,12 +84,7 @@ def save_plot(
     kind: str = "convergence",
     x: str | None = None,
     y: str | None = None,
-    *,
-    series: Keys | None = None,
-    panels: Keys | None = None,
-    xscale: str | None = None,
-    yscale: str | None = None,
-    width: str | float | None = None,
+    **looks: Any,
 ) -> Path:
     """Write one figure as PNG, SVG or PDF, by the ending of `path`; or an animation as GIF."""
     from simopt.report.layout.figure import Film
@@ -104,7 +94,6 @@ def save_plot(
         _format_of(path)
     elif path.suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation's name must end in .gif")
-    looks = {"series": series, "panels": panels, "xscale": xscale, "yscale": yscale, "width": width}
     sheet = _draw(data, kind, {"x": x, "y": y, **looks})
     if not sheet.frames:
         return save_figure(sheet.figure, path)
@@ -156,7 +145,7 @@ def render(figure: Figure, file: Path | IO[bytes], ending: str) -> None:
 
 def _draw(data: StudyData, kind: str, options: dict[str, Any], **surface: Any) -> Sheet:
     kind = _kind(kind)
-    draw, taken = _DRAW[kind][0], (*_DRAW[kind][1], "width")
+    draw, taken = _DRAW[kind][0], (*_DRAW[kind][1], "width", "caption")
     given = {name: value for name, value in options.items() if value is not None}
     if extra := [name for name in given if name not in taken]:
         raise InputError(f'{extra[0]}: kind "{kind}" takes only {", ".join(taken)}; leave it out')

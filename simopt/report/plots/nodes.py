@@ -82,8 +82,7 @@ def spread(data: StudyData, request: Request) -> Sheet:
         caption.append("A run that has stopped keeps its last values.")
     clock = sheet.figure.suptitle(" ", size=LABEL_SIZE)
     sheet.finish("", "", caption)
-    if len(cells) == 1 and loads[0].labels:
-        name_graphs(sheet, loads)
+    name_graphs(sheet, loads if len(cells) == 1 and loads[0].labels else [])
 
     def show(cost: float) -> None:
         without_tex(clock).set_text(f"{quantities.LABELS[x]}: {number(cost)}")

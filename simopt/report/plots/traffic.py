@@ -36,7 +36,7 @@ def graph_sheet(
             "kind: drawing the graph needs link loads, which are kept only for a finished first "
             "repeat on a network small enough to draw"
         )
-    sheet, cells, caption = Sheet.of_cells(request, data, kept, side=0.6)
+    sheet, cells, caption = Sheet.of_cells(request, data, kept, side=0.7)
     loads = [load for load in map(data.link_load, cells) if load is not None]
     drawn = []
     for ax, k in zip(sheet.axes, loads, strict=True):
@@ -49,8 +49,10 @@ def graph_sheet(
 
 
 def name_graphs(sheet: Sheet, loads: list[LinkLoad]) -> None:
-    """Call last: where a node's name fits depends on the panel's final size."""
+    """Fit the graphs, and name those with `loads`. Call last: both depend on the panels' size."""
     if engine := sheet.figure.get_layout_engine():
         engine.execute(sheet.figure)
-    for ax, load in zip(sheet.axes, loads, strict=True):
+    for ax in sheet.axes:
+        ax.autoscale()  # afresh, as each change of the Axes' shape has only widened the limits
+    for ax, load in zip(sheet.axes, loads, strict=False):
         name_nodes(ax, load.labels or [str(node) for node in range(load.nodes)])

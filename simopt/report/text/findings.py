@@ -1,24 +1,30 @@
 """A study's verdicts in words."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simopt.report.layout.lettering import number
-from simopt.study.analysis.caveats import Names, in_words
-from simopt.study.analysis.contests import Contest, contest_of
-from simopt.study.analysis.outcomes import Outcome, describe, setting_keys
-from simopt.study.analysis.verdicts import Verdict, conditions_of
+from simopt.study.analysis.caveats import in_words
+from simopt.study.analysis.contests import Contest
+from simopt.study.analysis.outcomes import COSTS, Outcome, describe, setting_keys
+from simopt.study.analysis.verdicts import Verdict, verdicts_of
 from simopt.study.data import StudyData
 
 _TITLES = {
     "time": "Fastest",
     "messages": "Cheapest in messages",
+    "evaluations": "Cheapest in evaluations",
+    "bytes": "Cheapest in bytes",
+    "rounds": "Fewest rounds",
     "error": "Lowest error",
     "mean_error": "Lowest mean error",
     "worst_error": "Lowest worst error",
     "best": "Best value",
+    "mean_value": "Best mean value",
 }
-_UNITS = {"time": "s", "messages": "messages"}
+_UNITS = {cost: cost for cost in COSTS} | {"time": "s"}
+_MAIN_COSTS = ("time", "messages")
+_MOST_DIGITS = 12
 MOST_CONDITIONS_NAMED = 4
 _MOST_CAVEATS = 5
 
@@ -58,19 +64,16 @@ class Findings:
         return [*self.warnings, *own[:_MOST_CAVEATS], *more]
 
 
-def findings_of(data: StudyData) -> Findings:
-    """Each condition's default verdict and, where that is on time, the one on messages too."""
-    keys, names, found = setting_keys(data), Names(data), []
-    for cells, rivals in conditions_of(data):
-        verdicts = [Verdict(data, cells, contest_of(data, rivals), names)] if rivals else []
-        if len(rivals) > 1 and verdicts[0].contest.metric == "time":
-            verdicts.append(Verdict(data, cells, contest_of(data, rivals, "messages"), names))
-        caveats = list(verdicts[0].caveats) if rivals else ["No run has finished."]
-        found.append(
-            Finding(
-                describe(cells[0].cell, keys), verdicts, [*map(verdict_in_words, verdicts)], caveats
-            )
-        )
+def findings_of(data: StudyData, metric: str | None = None, at: object = None) -> Findings:
+    """Each condition's verdict and, where that is on time by default, the one on messages too."""
+    keys, found = setting_keys(data), []
+    for cell, first in verdicts_of(data, metric, at):
+        verdicts = [first] if first else []
+        if first and first.tests and metric is None and first.contest.metric == "time":
+            verdicts.append(replace(first, contest=replace(first.contest, metric="messages")))
+        caveats = list(first.caveats) if first else ["No run has finished."]
+        sentences = [*map(verdict_in_words, verdicts)]
+        found.append(Finding(describe(cell, keys), verdicts, sentences, caveats))
     shared = [line for line in found[0].caveats if all(line in one.caveats for one in found)]
     for finding in found:
         finding.caveats[:] = [line for line in finding.caveats if line not in shared]
@@ -87,17 +90,26 @@ def value_in_words(contest: Contest, outcome: Outcome, value: float) -> str:
     """A value of the contest's quantity, without its unit."""
     if contest.is_to_target and value == float("inf"):
         return "never"
-    # Values, unlike errors, often share their leading digits.
-    text = number(value, 6 if contest.metric == "best" else 3)
+    text = number(value, _digits(contest))
     if value == outcome.target_of(contest.metric):
         return f"{'≥' if outcome.sign(contest.metric) < 0 else '≤'} {text}"
     return text
+
+
+def _digits(contest: Contest) -> int:
+    """Enough to part the two best medians. Values, unlike errors, often share leading digits."""
+    least = 6 if contest.metric in ("best", "mean_value") else 3
+    medians = {contest.median(outcome) for outcome in contest.order[:2]}
+    parting = (n for n in range(least, _MOST_DIGITS) if len({number(m, n) for m in medians}) > 1)
+    return next(parting, least)
 
 
 def verdict_in_words(verdict: Verdict) -> str:
     contest, names, leader = verdict.contest, verdict.names, verdict.leader
     if not verdict.tests:
         return _alone(contest, names.one(leader))
+    if not verdict.contenders:
+        return f"{_title(contest)}: no winner, as every choice misses the target in most runs."
     rest = verdict.contenders[1:] or verdict.unbeaten or contest.order[1:]
     medians = f"a median of {_median(contest, leader)}{' to the target' * contest.is_to_target}"
     if _median(contest, rest[0]) == _median(contest, leader) and not verdict.winner:
@@ -127,9 +139,9 @@ def _alone(contest: Contest, name: str) -> str:
     runs = f"{outcome.runs} run{'s' * (outcome.runs != 1)}" + f" of {name}" * bool(name)
     if contest.is_to_target:
         hits = outcome.reached.sum()
-        costs = " and ".join(_median(Contest([outcome], cost, None), outcome) for cost in _UNITS)
+        costs = " and ".join(_median(Contest([outcome], c, None), outcome) for c in _MAIN_COSTS)
         return f"{hits} of {runs} reached {outcome.target}, after a median of {costs}."
-    time, messages = (number(outcome.quartiles(cost)[1]) for cost in _UNITS)
+    time, messages = (number(outcome.quartiles(cost)[1]) for cost in _MAIN_COSTS)
     noun = "value" if contest.metric == "best" else contest.metric.replace("_", " ")
     return (
         f"{runs} ended with a median {noun} of {_median(contest, outcome)}, "

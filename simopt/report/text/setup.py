@@ -24,7 +24,7 @@ def what_was_run(data: StudyData) -> str:
         f"{runs:,} run{'s' * (runs != 1)} of {each('algorithm', 'name')} "
         f"on {each('problem', 'name', 'data')} in {dims} dimension{'s' * (dims != '1')}"
     ]
-    if nodes := each("topology", "nodes"):
+    if (nodes := each("topology", "nodes")) and "topology" not in data.keys:
         parts.append(f"over {each('topology', 'name', 'a given network')} with {nodes} nodes")
     parts += [
         f"{'as' if key == 'case' else f'with {key_name(key)}'} "

@@ -1,7 +1,7 @@
 """The verdicts as tables: the winners stand out, and each cell is set against a baseline."""
 
 from simopt.errors import InputError, unknown
-from simopt.report.text.findings import Findings, findings_of, value_in_words, verdict_in_words
+from simopt.report.text.findings import Findings, value_in_words, verdict_in_words
 from simopt.report.text.summaries import Printed
 from simopt.study.analysis.caveats import Names
 from simopt.study.analysis.outcomes import (
@@ -19,9 +19,8 @@ _COLUMNS = {"time": "time (s)", "best": "value"}
 _TEST = f"Wilcoxon's signed-rank test on paired repeats, at {ALPHA:.0%} after Holm's correction"
 
 
-def verdict_tables(data: StudyData, baseline: object = None) -> list[Printed]:
+def verdict_tables(data: StudyData, findings: Findings, baseline: object) -> list[Printed]:
     """One table for each quantity with a verdict. `baseline` names a choice."""
-    findings = findings_of(data)
     base = None if baseline is None else _baseline(data, findings, baseline)
     by_metric: dict[str, list[Verdict]] = {}
     for verdict in findings.verdicts:
@@ -50,6 +49,7 @@ def _table(
     budgets = {verdict.contest.budget for verdict in verdicts}
     quantity = _COLUMNS.get(first.metric, first.metric.replace("_", " "))
     has_target = any(outcome.target for verdict in verdicts for outcome in verdict.cells)
+    has_failures = any(outcome.failed for verdict in verdicts for outcome in verdict.cells)
     here, rows, winners = set(verdicts), list[list[str]](), []
     for verdict in verdicts:
         contest, marks = verdict.contest, _marks(verdict, base)
@@ -59,6 +59,8 @@ def _table(
             row = {"budget": str(contest.budget)} if len(budgets) > 1 else {}
             if has_target:
                 row["reached"] = f"{outcome.reached.sum()}/{outcome.runs}"
+            if has_failures:
+                row["failed"] = str(outcome.failed)
             row |= {quantity: median, "quartiles": f"[{low}, {high}]"}
             if base is not None:
                 row[f"against {base}"] = marks.get(outcome, "–")
@@ -67,6 +69,7 @@ def _table(
             rows.append([*(shown(outcome.cell, key) for key in keys), *row.values()])
 
     where = f"after {first.budget}" if len(budgets) == 1 else "at the budget"
+    where = where if first.budget else "at the stop"
     if first.is_to_target:
         targets = {o.target for verdict in verdicts for o in verdict.contest.rivals}
         where = f"to reach {targets.pop() if len(targets) == 1 else 'the target'}"

@@ -58,14 +58,13 @@ def limit_of(outcome: Outcome, cost: str) -> float:
 def shared_budget(rivals: Sequence[Outcome]) -> Budget:
     """The budget that the user set, or else the most evaluations that every cell reached.
 
-    Of several, the one that ended most runs counts. One that ended none, while another rule cut
-    the runs short, is only a safeguard.
+    Of several, the one that ended most runs counts. One that ended none, while the rounds ran
+    out, is only a safeguard.
     """
     stops = Counter(reason for outcome in rivals for reason in outcome["stopped_by"])
-    all_reached = all(outcome.reached.all() for outcome in rivals)
     for cost in sorted(_STOP_KEYS, key=lambda cost: -stops[cost]):
         limit = min(limit_of(outcome, cost) for outcome in rivals)
-        if limit < np.inf and (stops[cost] or all_reached):
+        if limit < np.inf and (stops[cost] or not stops["rounds"]):
             return Budget(cost, limit)
     # The odd lucky run, which stops early at the target, must not shorten everybody's budget.
     spent = [o["evaluations"][~o.reached if o.mostly_misses else ...].min() for o in rivals]
@@ -73,7 +72,10 @@ def shared_budget(rivals: Sequence[Outcome]) -> Budget:
 
 
 def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | None) -> Outcome:
-    """The outcome with `metric` as it stood at the budget, or at the stop if that came first."""
+    """The outcome with `metric` as it stood at the budget, or at the stop if that came first.
+
+    Its column "work" has the evaluations made by then.
+    """
     is_over = np.zeros(outcome.runs, bool)
     if budget is not None:
         is_over = outcome[budget.cost] > budget.amount
@@ -81,6 +83,7 @@ def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | N
             # The step that spends the last of a budget usually spends a little more.
             is_over &= outcome["stopped_by"] != budget.cost
     values = outcome.columns.get(metric, np.empty(outcome.runs)).copy()
+    work = outcome["evaluations"].copy()
     for run in np.flatnonzero(is_over | (metric not in outcome.columns)).tolist():
         trace = trace_of(data, outcome, run)
         if metric == "worst_error":
@@ -89,11 +92,12 @@ def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | N
         if budget is not None and is_over[run]:
             rows = int(np.searchsorted(trace[budget.cost], budget.amount, side="right"))
         values[run] = trace[metric][rows - 1] if rows else np.nan
-    if (target := outcome.target_of(metric)) is not None:
+        work[run] = trace["evaluations"][rows - 1] if rows else 0
+    if (target := outcome.run_targets(metric)) is not None:
         # How far a run's last step falls past the target is luck, so all such runs are level.
         sign = outcome.sign(metric)
         values = sign * np.maximum(sign * values, sign * target)
-    return replace(outcome, columns=outcome.columns | {metric: values})
+    return replace(outcome, columns=outcome.columns | {metric: values, "work": work})
 
 
 def trace_of(data: StudyData, outcome: Outcome, run: int) -> dict[str, np.ndarray]:

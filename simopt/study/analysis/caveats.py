@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from simopt.study.analysis.budgets import trace_of
+from simopt.result import HORIZON_KEY
+from simopt.study.analysis.budgets import limit_of, trace_of
 from simopt.study.analysis.contests import MOST_CELLS_IN_ALL_PAIRS, Contest
 from simopt.study.analysis.outcomes import COSTS, Outcome, choice_keys, describe, shared_measure
 from simopt.study.analysis.significance import ALPHA, repeats_needed
@@ -13,13 +14,14 @@ from simopt.study.data import StudyData
 
 _MOST_NAMES = 4
 _TRACES_READ = 9
-# Nodes disagree if their mean error is this many times the target that was met, or else the best
-# error. With no optimum: if their mean lags the best by this share of the way from the start.
-_TIMES_THE_TARGET = 1.25
+# Nodes disagree if their mean error is a margin above the target that was met, or else above its
+# start, or many times the best error. With no optimum: if it lags the best by a share of the way.
+_MARGIN = 1.25
 _TIMES_THE_BEST = 10
 _SHARE_OF_THE_WAY = 0.01
 _ROUNDOFF = 1e-9
-_NEARLY_ALL = 0.9
+_SLACK = 0.1  # of a budget
+_SEVERALFOLD = 3
 
 
 class Names:
@@ -47,8 +49,9 @@ def too_few_repeats(rivals: Sequence[Outcome]) -> Iterator[str]:
     """A note if some pair of `rivals` could not differ significantly, whatever its results."""
     repeats = min(outcome.runs for outcome in rivals)
     if len(rivals) > 1 and repeats < (needed := repeats_needed(math.comb(len(rivals), 2))):
+        finished = "finished " * any(outcome.failed for outcome in rivals)
         yield (
-            f"Too few repeats: with {repeats}, not even a cell that wins every repeat is "
+            f"Too few {finished}repeats: with {repeats}, not even a cell that wins every repeat is "
             f"significant at {ALPHA:.0%} among {len(rivals)} cells. Run at least {needed}."
         )
 
@@ -80,14 +83,50 @@ def off_budget(contest: Contest, names: Names) -> Iterator[str]:
         return
 
     def fell_short(outcome: Outcome) -> bool:
-        is_early = outcome[budget.cost] < _NEARLY_ALL * budget.amount
-        is_done = outcome.reached & (outcome.target_of(contest.metric) is not None)
+        is_early = outcome[budget.cost] < (1 - _SLACK) * budget.amount
+        is_done = outcome.reached & (outcome.run_targets(contest.metric) is not None)
         return bool((is_early & ~is_done).any())
 
-    if short := [outcome for outcome in contest.rivals if fell_short(outcome)]:
-        yield f"Runs that stopped short of {budget} count as they ended: {names.some(short)}."
+    def overshot(outcome: Outcome) -> bool:
+        spent = outcome[budget.cost][outcome["stopped_by"] == budget.cost].max(initial=0)
+        return limit_of(outcome, budget.cost) <= budget.amount < spent / (1 + _SLACK)
+
+    for words, applies in (("stopped short of", fell_short), ("stepped well past", overshot)):
+        if some := list(filter(applies, contest.rivals)):
+            yield f"Runs that {words} {budget} count as they ended: {names.some(some)}."
     if blank := [o for o in contest.rivals if np.isnan(o[contest.metric]).any()]:
         yield f"Runs with no value at {budget} count as worst: {names.some(blank)}."
+
+
+def unequal_work(contest: Contest, names: Names) -> Iterator[str]:
+    """Cells that one budget treats unalike: by what they did within it, or went on to do."""
+    if (budget := contest.budget) is None:
+        return
+    work = {outcome: np.median(outcome["work"]) for outcome in contest.rivals}
+    most, least = max(work, key=work.__getitem__), min(work, key=work.__getitem__)
+    if budget.cost != "evaluations" and work[most] > _SEVERALFOLD * work[least] > 0:
+        yield (
+            f"Within {budget}, {names.one(most)} made {work[most]:,.0f} evaluations and "
+            f"{names.one(least)} {work[least]:,.0f}."
+        )
+    shares = {o: work[o] / np.median(o["evaluations"]) for o in work if work[o]}
+    if early := [o for o in shares if _SEVERALFOLD * shares[o] < max(shares.values())]:
+        read = in_words([f"{names.one(o)} after {100 * shares[o]:.2g}%" for o in early])
+        yield (
+            f"Some are read early in their runs: {read} of its evaluations. To judge them at "
+            "their end, stop all by one budget."
+        )
+
+
+def unsettled(data: StudyData, contest: Contest, names: Names) -> Iterator[str]:
+    """Cells that ended long before their horizon, which can cost them the contest."""
+    notes = {outcome: data.source.notes(outcome.cell.index) for outcome in contest.rivals}
+    if some := [o for o in notes if any(HORIZON_KEY in note for note in notes[o])]:
+        whose = f" of {names.some(some)}" * (len(notes) > 1)
+        yield (
+            f"Runs{whose} ended long before their {HORIZON_KEY}, and may do far better with one "
+            "that fits."
+        )
 
 
 def misses(contest: Contest, names: Names) -> Iterator[str]:
@@ -140,8 +179,9 @@ def _lagging_mean(data: StudyData, outcome: Outcome) -> str:
 
     if outcome.measure == "error":
         mean, most = typical("mean_error"), _TIMES_THE_BEST * typical("error")
+        most = min(most, _MARGIN * typical("mean_error", 0))
         if is_lucky:
-            most = _TIMES_THE_TARGET * (outcome.target_of("error") or 0)
+            most = _MARGIN * (outcome.target_of("error") or 0)
         return f"{mean:.3g}" * (mean > most and (is_lucky or mean > _ROUNDOFF))
     mean, best = typical("mean_value"), typical("best")
     way = abs(typical("mean_value", 0) - best)

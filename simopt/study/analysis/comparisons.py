@@ -159,6 +159,7 @@ def _notes(outcomes: list[Outcome], contests: list[Contest], names: caveats.Name
         notes.append(f"The runs are compared at {one}.")
     for contest, rivals in zip(contests, groups, strict=True):
         notes += caveats.off_budget(contest, names)
+        notes += caveats.unequal_work(contest, names)
         notes += caveats.too_few_repeats(rivals)
         if len(contest.paired(rivals)) < 5:
             notes.append("Under 5 repeats, Friedman's and the Kruskal-Wallis p-values are rough.")

@@ -53,6 +53,17 @@ class Outcome:
         """The target that is set on one of `ERRORS`, or on the best value."""
         return self.cell.scenario["stop"].get("value" if metric == "best" else metric)
 
+    def run_targets(self, metric: str) -> np.ndarray | float | None:
+        """As `target_of`, where a target on the error is one on the value too, and the reverse."""
+        other, sign = {"best": "error", "error": "best"}.get(metric), self.sign("best")
+        if (own := self.target_of(metric)) is not None or not other or self.measure == "best":
+            return own
+        if (target := self.target_of(other)) is None:
+            return None
+        # Rounded, so that the runs of one repeat share their optimum to the bit.
+        optima = np.array([float(f"{x:.12g}") for x in self["best"] - sign * self["error"]])
+        return optima + sign * target if metric == "best" else sign * (target - optima)
+
     @property
     def measure(self) -> str:
         """What the runs are judged by: "error", or "best" where the optimum is unknown."""

@@ -14,7 +14,7 @@ from simopt.study.analysis.caveats import Names
 from simopt.study.analysis.contests import Contest, Pair, contest_of, read_metric
 from simopt.study.analysis.outcomes import Outcome, grouped, outcomes_of, setting_keys
 from simopt.study.analysis.significance import repeats_to_settle
-from simopt.study.data import StudyData
+from simopt.study.data import Cell, StudyData
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,6 +75,8 @@ class Verdict:
             *caveats.misses(contest, names),
             *caveats.unequal_terms(contest, names),
             *caveats.off_budget(contest, names),
+            *caveats.unequal_work(contest, names),
+            *caveats.unsettled(self.data, contest, names),
             *caveats.disagreement(self.data, contest, names),
             *self._left_out(),
             *caveats.too_few_repeats(contest.rivals),
@@ -120,33 +122,36 @@ class Verdict:
     def _left_out(self) -> Iterator[str]:
         if failed := sum(outcome.failed for outcome in self.cells):
             runs = "1 run failed and is" if failed == 1 else f"{failed:,} runs failed and are"
-            yield f"{runs} left out."
+            whose = [f"{o.failed:,} of {self.names.one(o)}" for o in self.cells if o.failed]
+            yield f"{runs} left out{f': {caveats.in_words(whose)}' * (len(self.cells) > 1)}."
         if empty := [outcome for outcome in self.cells if not outcome.runs]:
             yield f"No run has finished for {self.names.some(empty)}."
         if len({outcome.runs + outcome.failed for outcome in self.cells}) > 1:
             yield "The study is unfinished: some cells have fewer runs than others."
 
 
-def conditions_of(data: StudyData) -> list[tuple[list[Outcome], list[Outcome]]]:
-    """For each condition, all its cells and those of them with a finished run."""
-    groups = grouped(outcomes_of(data), setting_keys(data))
-    return [(cells, [outcome for outcome in cells if outcome.runs]) for cells in groups]
+def verdicts_of(
+    data: StudyData, metric: str | None, at: object
+) -> Iterator[tuple[Cell, Verdict | None]]:
+    """For each condition, its first cell, and its verdict if some run has finished."""
+    budget = None if at is None else read_budget(at)
+    outcomes, names = outcomes_of(data), Names(data)
+    if metric is not None:
+        metric = read_metric(metric, [outcome for outcome in outcomes if outcome.runs], budget)
+    for cells in grouped(outcomes, setting_keys(data)):
+        rivals = [outcome for outcome in cells if outcome.runs]
+        contest = contest_of(data, rivals, metric, budget) if rivals else None
+        yield cells[0].cell, Verdict(data, cells, contest, names) if contest else None
 
 
 def verdict_table(data: StudyData, metric: str | None = None, at: object = None) -> pd.DataFrame:
     """One row a condition. docs/statistics.md defines each column."""
     import pandas as pd
 
-    budget = None if at is None else read_budget(at)
-    keys, conditions, names = setting_keys(data), conditions_of(data), Names(data)
-    if metric is not None:
-        metric = read_metric(metric, [o for _, rivals in conditions for o in rivals], budget)
-    rows = []
-    for cells, rivals in conditions:
-        row = [metric or "", "", "", "", "No run has finished."]
-        if rivals:
-            row = _row(Verdict(data, cells, contest_of(data, rivals, metric, budget), names))
-        rows.append([*(cells[0].cell.values[key] for key in keys), *row])
+    keys, rows = setting_keys(data), []
+    for cell, verdict in verdicts_of(data, metric, at):
+        row = _row(verdict) if verdict else [metric or "", "", "", "", "No run has finished."]
+        rows.append([*(cell.values[key] for key in keys), *row])
     return pd.DataFrame(rows, columns=[*keys, *_COLUMNS])
 
 

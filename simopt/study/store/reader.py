@@ -179,6 +179,12 @@ class _StoredRuns:
                 missing = {name: math.nan for name in REALS if row[name] is None}
                 yield row | missing | {"reached": bool(row["reached"])}
 
+    def notes(self, cell: int) -> list[str]:
+        with reading(self._place) as database:
+            query = "SELECT DISTINCT notes FROM runs WHERE scenario = ? AND repeat < ?"
+            found = database.execute(query, (self._scenarios[cell], self._repeats))
+            return [note for (text,) in found for note in json.loads(text)]
+
     def samples(self, cell: int, repeat: int) -> np.ndarray | None:
         arrays, columns = self._arrays(cell, repeat, "trace")
         if (stored := arrays.get("trace")) is None:

@@ -84,6 +84,7 @@ def test_a_study_of_failures_still_exports_its_reasons(tmp_path):
         (r"\input{a_b} & 5% #$", r"\textbackslash{}input\{a\_b\} \& 5\% \#\$"),
         ("[a]\n\n--b", "{[}a] -{}-b"),
         ("−1.2×10⁻⁷ µs", r"$-$1.2$\times$10$^{-7}$ $\mu$s"),
+        ("ω=1, λ Δ c₁", r"$\omega$=1, $\lambda$ $\Delta$ c$_1$"),
     ],
 )
 def test_latex_prints_text_as_written(text, latex):

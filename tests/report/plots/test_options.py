@@ -187,9 +187,8 @@ def test_the_saved_file_is_as_wide_as_asked(tmp_path, width, inches):
 
 
 def test_the_legend_can_be_renamed_and_the_caption_removed():
-    ax = plot(GRID, width="column")[0]
+    ax = plot(GRID, width="column", caption=False)[0]
     ax.get_legend().get_texts()[0].set_text("Renamed")
-    ax.figure.texts[0].remove()
     assert_tidy(ax.figure)
     assert "Renamed" in texts(ax.figure)
     assert not any("Median" in text for text in texts(ax.figure))

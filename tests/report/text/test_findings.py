@@ -1,10 +1,14 @@
 import subprocess
 import sys
 
+import pytest
+
 import simopt
 from simopt.api.output import verdict_lines
 from simopt.report.text.findings import findings_of
 from simopt.report.text.setup import what_was_run
+from simopt.study.analysis.outcomes import COSTS, ERRORS
+from simopt.study.analysis.verdicts import verdict_table
 from tests.study.handmade import awkward, grid, hits, run, study
 from tests.study.small import small
 
@@ -66,7 +70,7 @@ def test_without_a_target_the_sentence_states_the_budget():
 def test_one_cell_is_described_and_failures_are_warned_of():
     findings = findings_of(awkward()["failed"])
     assert findings.headlines[0].startswith("2 of 3 runs of b reached error ≤ 0.001")
-    assert "3 runs failed and are left out." in findings.warnings
+    assert "3 runs failed and are left out: 2 of a and 1 of b." in findings.warnings
     assert "No run has finished for a and c." in findings.warnings
 
 
@@ -91,3 +95,18 @@ def test_what_was_run_is_one_sentence():
         "8 runs of multiswarm on sphere in 2 dimensions, over ring and star with 4 nodes, "
         "with latency 0 ms and 1 ms, until error ≤ 0.5 or 2 ms."
     )
+
+
+def test_the_two_best_medians_get_the_digits_that_part_them():
+    values = {"a": 5000.0001, "b": 5000.0004}
+    data = study({name: [run(float("nan"), values=value)] * 8 for name, value in values.items()})
+    assert "median of 5,000.0001, against 5,000.0004" in findings_of(data).headlines[0]
+
+
+@pytest.mark.parametrize("metric", [*COSTS, *ERRORS, "best", "mean_value"])
+def test_any_metric_can_be_put_in_words_with_the_winner_of_the_verdict(metric):
+    data = grid()
+    findings = findings_of(data, metric)
+    sentences = [sentence for one in findings.by_condition for sentence in one.sentences]
+    for sentence, winner in zip(sentences, verdict_table(data, metric)["winner"], strict=True):
+        assert f": {winner or 'no clear winner'}" in sentence

@@ -280,3 +280,80 @@ def test_a_bad_metric_or_budget_is_refused(metric, at, cause):
     for ask in (verdict_table, compare):
         with pytest.raises(simopt.InputError, match=f"^{cause}"):
             ask(long_and_short(), metric, at)
+
+
+def swarms_against_ga(stop, **swarm):
+    scenario = simopt.Scenario(
+        problem={"name": "sphere", "dim": 10}, topology={"name": "ring", "nodes": 8}, stop=stop
+    )
+    cases = [
+        {"label": "Swarms", "algorithm": {"name": "multiswarm", "particles": 160} | swarm},
+        {"label": "GA", "algorithm": {"name": "ga", "population": 20}},
+    ]
+    return simopt.sweep(scenario, {"case": cases}, repeats=8, workers=1).verdict().iloc[0]
+
+
+def test_a_horizon_that_decides_the_winner_is_a_caveat():
+    unsettled = swarms_against_ga({"evaluations": 20_000})
+    fitted = swarms_against_ga({"evaluations": 20_000}, horizon="budget")
+    assert (unsettled.winner, fitted.winner) == ("GA", "Swarms")
+    assert "Runs of Swarms ended long before their algorithm.horizon" in unsettled.caveats
+    assert "horizon" not in fitted.caveats
+
+
+def test_runs_that_stall_do_not_replace_the_users_budget():
+    cells = {"early": [run([9, 2])] * 8, "late": [run([9, 8, 3, 1])] * 8}
+    stalled = {name: [one | {"stopped_by": "stall"} for one in cells[name]] for name in cells}
+    row = only(stopping(study(stalled), evaluations=500))
+    assert (row.budget, row.winner) == ("500 evaluations", "late")
+
+
+def test_a_cell_that_is_read_at_a_sliver_of_its_run_is_named():
+    cells = {"long": [run(np.geomspace(9, 1e-3, 40))] * 8, "short": [run([9, 1])] * 8}
+    assert "read early in their runs: long after 5% of its" in only(study(cells)).caveats
+    assert "read early" not in only(long_and_short()).caveats
+
+
+def test_far_more_work_within_a_budget_of_messages_is_a_caveat():
+    cells = {"silent": [run([1] * 50, messages=0)] * 8, "ring": [run([9, 8, 7, 6, 5])] * 8}
+    caveats = only(study(cells), None, {"messages": 30}).caveats
+    assert "Within 30 messages, silent made 1,000 evaluations and ring 60." in caveats
+
+
+def test_a_last_step_far_past_the_budget_is_a_caveat():
+    def caveats(limit):
+        cells = {name: [run([9, 3, 1]) | {"stopped_by": "evaluations"}] * 6 for name in "ab"}
+        return only(stopping(study(cells), evaluations=limit)).caveats
+
+    assert "stepped well past 41 evaluations count as they ended: a and b." in caveats(41)
+    assert "past" not in caveats(58)
+
+
+@pytest.mark.parametrize("metric", ["error", "best"])
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("spelt", ["error", "value"])
+def test_luck_past_the_target_decides_nothing_however_it_is_spelt(metric, maximize, spelt):
+    sign = -1 if maximize else 1
+    cells = {
+        name: [run([1, e], values=[7.3 + sign, 7.3 + sign * e], reached=True)] * 8
+        for name, e in (("a", 1e-4), ("b", 1e-9))
+    }
+    target = {"error": 1e-3} if spelt == "error" else {"value": 7.3 + sign * 1e-3}
+    data = stopping(study(cells, maximize=maximize), **target)
+    assert "level in every repeat" in only(data, metric).caveats
+    contest = contest_of(data, outcomes_of(data), metric)
+    expected = 1e-3 if metric == "error" else 7.3 + sign * 1e-3
+    assert contest.median(contest.order[0]) == pytest.approx(expected)
+
+
+def test_failed_runs_are_counted_by_cell():
+    data = study({"a": [*hits([1, 2]), "Boom", "Boom"], "b": [*hits([3] * 3), "Boom"]}, target=1e-3)
+    caveats = only(data).caveats
+    assert "3 runs failed and are left out: 2 of a and 1 of b." in caveats
+    assert "Too few finished repeats" in caveats
+
+
+def test_nodes_that_end_worse_than_they_began_are_a_caveat():
+    drifted = run([100, 100])
+    drifted["_samples"][-1, TRACE_COLUMNS.index("mean_error")] = 516
+    assert "mean error of 516 for a." in only(study({"a": [drifted], "b": [run([3, 2])]})).caveats
