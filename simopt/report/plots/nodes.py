@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
+from simopt.inputs.units import SECOND
 from simopt.report.layout.colorbar import add_colorbar, color_scale
 from simopt.report.layout.lettering import INK, LABEL_SIZE, literal, number, without_tex
 from simopt.report.layout.request import Request
@@ -59,6 +60,8 @@ def nodes(data: StudyData, request: Request) -> Sheet:
         ax.set_yticks(list(named), list(named.values()))
         ax.grid(False)
         _mark_steps(ax, history, every)
+    if x == "time" and sum(map(_mark_partitions, sheet.axes, cells, histories)):
+        caption.append("Red lines part the sides of a partition while it lasts.")
     w, h = sheet.panel_size
     sheet.resize(w, max(h, 0.135 * max(map(len, names))))
     add_colorbar(sheet, mesh, label)
@@ -152,6 +155,19 @@ def _mark_steps(ax: Any, history: _History, every: int) -> None:
     """Mail keeps a slow node's value near its neighbours', so only its pace gives it away."""
     k, j = np.nonzero(np.diff(history.steps // every, axis=0, prepend=0))
     ax.vlines(history.costs[k], j - 0.3, j + 0.3, "white", linewidth=0.8, rasterized=len(k) > 2000)
+
+
+def _mark_partitions(ax: Any, cell: Cell, history: _History) -> bool:
+    """Two sides that stall alike have the same colour. Says whether the run met a partition."""
+    end, is_drawn = history.costs[-1], False
+    for fault in cell.scenario.get("faults", ()):
+        if fault["kind"] == "partition" and (start := fault["at"] / SECOND) <= end:
+            groups = enumerate(fault["groups"] or [fault["nodes"]], 1)
+            sides = np.sum([side * np.isin(history.ids, ids) for side, ids in groups], axis=0)
+            until = min(end, (fault["until"] or math.inf) / SECOND)
+            ax.hlines(np.flatnonzero(np.diff(sides)) + 0.5, start, until, "#d62728", linewidth=1.5)
+            is_drawn = True
+    return is_drawn
 
 
 def _row_names(data: StudyData, cell: Cell, history: _History) -> dict[int, str]:

@@ -98,3 +98,13 @@ def test_without_a_record_the_key_is_named(kind):
     for ask in (lambda: study.plot(kind), lambda: study.node_trace(0)):
         with pytest.raises(simopt.InputError, match=r"record\.nodes = true"):
             ask()
+
+
+@pytest.mark.parametrize(
+    ("sides", "rows"), [({"nodes": [1, 2]}, [0.5, 2.5]), ({"groups": [[0], [1]]}, [0.5, 1.5])]
+)
+def test_lines_part_the_sides_of_a_partition_while_it_lasts(star, sides, rows):
+    cut = {"kind": "partition", "at": "20 ms", "until": "60 ms"} | sides
+    ax = simopt.sweep(SCENARIO.replace({"faults": [cut]}), repeats=1, workers=1).plot("nodes")
+    lines = [line.tolist() for line in ax.collections[-1].get_segments()]
+    assert lines == [[[0.02, row], [0.06, row]] for row in rows]
