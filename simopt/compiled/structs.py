@@ -62,8 +62,8 @@ class StructType(types.Type):
 class Struct:
     """Declare fields as in a dataclass: int, float, bool, an array type above, or another struct.
 
-    Compiled code reads and assigns them as attributes. A field left out is zero or empty, and is
-    declared with the default `Struct.UNSET`. Arrays are shared, never copied.
+    Compiled code reads and assigns them as attributes. A field left out takes its default, where
+    `Struct.UNSET` is empty. Arrays are shared, never copied.
 
     An array or a struct is given once, unless the class lists it as `swapped`. Compiled code can
     then keep its address in a register, where any write would have it read again.
@@ -72,10 +72,14 @@ class Struct:
     UNSET: ClassVar[Any] = None
     numba_type: ClassVar[StructType]
     _size: ClassVar[int]
+    _defaults: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls, swapped: tuple[str, ...] = ()) -> None:
         fields: dict[str, tuple[int, types.Type]] = {}
         cls._size = 0
+        cls._defaults = {
+            name: vars(cls)[name] for name in cls.__annotations__ if vars(cls).get(name)
+        }
         for name, annotation in cls.__annotations__.items():
             kind, accessor = _field(name, annotation, cls._size)
             fields[name] = (cls._size, kind)
@@ -91,7 +95,7 @@ class Struct:
         self._floats = memoryview(words).cast("B").cast("d")
         self._held: dict[str, Any] = {}
         self.address = ctypes.addressof(words)
-        for name, value in values.items():
+        for name, value in (self._defaults | values).items():
             if name not in self.numba_type.fields:
                 raise TypeError(f"{type(self).__name__} has no field {name}")
             setattr(self, name, value)

@@ -68,7 +68,8 @@ def _load(place: str, folder: Path) -> tuple[Project, ModuleType, str]:
         project, title = project_in(path.parent), path.name
         name = project.add_file(path, source)
     try:
-        return project, importlib.import_module(name), title
+        with project.loading():
+            return project, importlib.import_module(name), title
     except (Exception, SystemExit) as error:
         raise InputError(_explained(error, title)) from None
 

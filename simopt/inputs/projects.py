@@ -7,12 +7,13 @@ project that was entered last has them in `sys.modules`.
 
 import atexit
 import os
+import re
 import shutil
 import sys
 import tempfile
 import uuid
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -24,11 +25,13 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from simopt.inputs.installed import is_users_file
+from simopt.inputs.opened import digest_of, files_read
 
 # Stored digests of code that uses its own `__name__` depend on this prefix.
 _FILE_PREFIX = "_simopt_user_"
 # The package in which a file's relative imports are found, whatever its folder is called.
 PACKAGE = "_simopt_package"
+_OUR_NAMES = (_FILE_PREFIX, PACKAGE)
 _PICKLERS = ("cloudpickle", "numba.cloudpickle", "joblib.externals.cloudpickle")
 _STUBS_PREFIX = "simopt-modules-"
 _STUB = """\
@@ -56,6 +59,8 @@ class Project:
         self.files: dict[str, tuple[str, str]] = {}
         self.texts: dict[Path, bytes | None] = {}
         self.stubs = ""
+        self._read: dict[str, str] = {}
+        self._environment: dict[str, str] = {}
         self._shelved: dict[str, ModuleType] = {}
         self._functions: dict[int, object] = {}
 
@@ -73,6 +78,29 @@ class Project:
             self._offer_stubs(anew=True)
         return name
 
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """Note what the top levels of its modules import and read, which they do only once."""
+        _finder.path_before = set(sys.path)
+        try:
+            with files_read() as read:
+                yield
+        finally:
+            _finder.path_before = None
+        self._read |= {path: digest for path, digest in read.items() if digest}
+        self._environment = self._variables_named()
+
+    def is_outdated(self) -> bool:
+        return (
+            any(_text_of(path) != text for path, text in self.texts.items())
+            or any(digest_of(path) not in (digest, None) for path, digest in self._read.items())
+            or self._environment != self._variables_named()
+        )
+
+    def _variables_named(self) -> dict[str, str]:
+        quoted = {name for text in self.texts.values() for name in _quoted_words(text or b"")}
+        return {name: os.environ[name] for name in quoted if name in os.environ}
+
     def claim(self, function: object) -> None:
         self._functions[id(function)] = function
         _by_function[id(function)] = self
@@ -80,8 +108,8 @@ class Project:
 
     def enter(self) -> None:
         """Give this project's modules their names, and let imports find its files first."""
-        if _finder.project is not self:
-            _finder.project = self
+        if _finder.project is not self or _finder.defers:
+            _finder.project, _finder.defers = self, False
             if _finder not in sys.meta_path:
                 sys.meta_path.insert(sys.meta_path.index(PathFinder), _finder)
             if _NumbaLocator not in _numba_locators():
@@ -139,9 +167,10 @@ class Project:
         if not (own := self.locate(name)) or not own.origin:
             return False
         file = getattr(sys.modules[name], "__file__", None)
-        return bool(
-            file and is_users_file(file) and Path(file).resolve() != Path(own.origin).resolve()
-        )
+        if not (file and is_users_file(file)) or Path(file).resolve() == Path(own.origin).resolve():
+            return False
+        imports = re.compile(rb"(import\w*|from)\b.*\b%s\b" % name.encode())
+        return any(imports.search(_text_of(path) or b"") for path in self.top.rglob("*.py"))
 
     def _join_path(self) -> None:
         """Behind the libraries, and ahead of the other projects."""
@@ -167,9 +196,9 @@ class Project:
 
 
 def project_in(folder: Path) -> Project:
-    """The folder's project, entered. It is a new one if any file that it ran has been edited."""
+    """The folder's project, entered. It is a new one if what it ran or read has changed."""
     project = _latest.get(folder)
-    if project is None or any(_text_of(path) != text for path, text in project.texts.items()):
+    if project is None or project.is_outdated():
         packages = takewhile(lambda up: (up / "__init__.py").is_file(), [folder, *folder.parents])
         project = _latest[folder] = Project(folder, [folder, *packages][-1], uuid.uuid4().hex)
     PathFinder.invalidate_caches()
@@ -185,6 +214,8 @@ def project_of(function: object) -> Project | None:
 def enter_project_of(function: object) -> None:
     if project := project_of(function):
         project.enter()
+    else:
+        _finder.defer()
 
 
 def project_holding(file: Path) -> Project | None:
@@ -214,17 +245,25 @@ class _Finder(MetaPathFinder):
     def __init__(self) -> None:
         self.project: Project | None = None
         self.owners: dict[str, Project] = {}
+        self.defers = False
+        self.path_before: set[str] | None = None  # While a project loads.
+        self._added: set[Path] = set()  # What projects have put on the path for their helpers.
+        self._displaced: dict[str, ModuleType] = {}
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         if (project := self.project) is None:
             return None
-        own = project.locate(fullname) if path is None else None
+        comes_first = path is None and (not self.defers or fullname.startswith(_OUR_NAMES))
+        own = project.locate(fullname) if comes_first else None
         if (spec := own or PathFinder.find_spec(fullname, path, target)) is None:
             return None
         place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
-        if own or (Path(place).is_relative_to(project.top) and is_users_file(place)):
+        if self.path_before is not None:
+            self._added |= {Path(entry).absolute() for entry in set(sys.path) - self.path_before}
+        is_near = any(map(Path(place).is_relative_to, (project.top, *self._added)))
+        if own or (is_near and is_users_file(place)):
             if type(spec.loader) is SourceFileLoader:
                 spec.loader = _Loader(fullname, place, project)
             if path is None:
@@ -237,6 +276,20 @@ class _Finder(MetaPathFinder):
         modules = {name: sys.modules.pop(name) for name in names}
         if owner := self.owners.pop(top, None):
             owner._shelved |= modules
+        elif not top.startswith(_OUR_NAMES):
+            self._displaced |= modules
+
+    def defer(self) -> None:
+        """Until a project is entered, let names mean what they do to the user's own script."""
+        if self.defers or self.project not in _latest.values():
+            return
+        self.defers = True
+        for name in [name for name in self.owners if not name.startswith(_OUR_NAMES)]:
+            usual, file = PathFinder.find_spec(name), getattr(sys.modules.get(name), "__file__", "")
+            if name in self._displaced or (usual and usual.origin not in (None, file)):
+                self.shelve(name)
+        sys.modules.update(self._displaced)
+        self._displaced = {}
 
 
 class _FileSpec(ModuleSpec):
@@ -305,6 +358,11 @@ def bare_package(name: str, folders: list[str]) -> ModuleSpec:
     spec = ModuleSpec(name, None, is_package=True)
     spec.submodule_search_locations = folders
     return spec
+
+
+@lru_cache(maxsize=256)
+def _quoted_words(source: bytes) -> set[str]:
+    return {word.decode() for word in re.findall(rb"""["'](\w+)(?=["'])""", source)}
 
 
 def _text_of(path: Path) -> bytes | None:

@@ -1,10 +1,11 @@
 """Calling the user's objective once more at the end of a run, to see that `best` is its value."""
 
 import random
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from simopt.inputs.modules import function_name
 
 # Single precision rounds differently in batches of different sizes.
 _ROUNDING = 1e-5
+_MOST_ITEMS = 32  # A longer list holds data, not generators.
 
 
 def layout_advice(name: str) -> str:
@@ -21,6 +23,12 @@ def layout_advice(name: str) -> str:
         f"{name}() seems to read one column a point, as SciPy's functions do, but with "
         "vectorized = true it is given one row a point. Let it work on the transpose, x.T."
     )
+
+
+def usual_size(values: np.ndarray) -> float:
+    """The size of a low but ordinary value, whatever penalties are among them; 0 if all are one."""
+    sizes = np.unique(np.abs(1.0 * values[np.isfinite(values)]))
+    return float(sizes[len(sizes) // 4]) if len(sizes) > 1 else 0.0
 
 
 def recheck(
@@ -75,7 +83,7 @@ def _draws_undone(function: Callable[..., Any]) -> Iterator[None]:
 
 
 def _held_by(function: Callable[..., Any]) -> Iterator[Any]:
-    """What the user's functions have in their modules, close over, or have bound to them."""
+    """What the user's functions have in their modules, close over or are bound to, in depth."""
     seen: set[int] = set()
     waiting: list[Any] = [function]
     while waiting:
@@ -100,8 +108,17 @@ def _held_by(function: Callable[..., Any]) -> Iterator[Any]:
         elif kind is ModuleType:
             if is_users_file(vars(value).get("__file__") or "<frozen>"):
                 waiting += _attributes(value)
-        elif value is function:
+        elif kind in (dict, list, tuple):
+            if len(value) <= _MOST_ITEMS:
+                waiting += value.values() if kind is dict else value
+        elif value is function or kind is SimpleNamespace or _is_users_class(kind):
             waiting += [kind.__call__, *_attributes(value)]
+
+
+def _is_users_class(kind: type) -> bool:
+    if kind.__module__ == "__main__" or (module := sys.modules.get(kind.__module__)) is None:
+        return True
+    return is_users_file(vars(module).get("__file__") or "<frozen>")
 
 
 def _attributes(value: object) -> list[object]:

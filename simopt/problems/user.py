@@ -29,7 +29,7 @@ from simopt.inputs.modules import function_name, load_function, require_argument
 from simopt.inputs.projects import enter_project_of
 from simopt.problems.objective import WHOLE, Objective
 from simopt.problems.problem import BoxKeys, Family, Instance, Problem, box
-from simopt.problems.recheck import layout_advice, recheck
+from simopt.problems.recheck import layout_advice, recheck, usual_size
 
 # A shorter run may be of a function so dear that one more call counts.
 _EVALUATIONS_TO_RECHECK = 20
@@ -149,7 +149,7 @@ class UserProblem(Problem):
 class PythonCaller:
     """Calls a Python function for compiled code, always on a copy of the points.
 
-    `scale` is the size of a middling value in a vectorised function's first batch, or else 0.
+    `scale` is the usual size of a vectorised function's first values, or else 0.
     """
 
     objective: Objective
@@ -214,13 +214,15 @@ class PythonCaller:
             )
             raise
         self._values[: len(points)] = values = self._checked(values, len(points))
-        if not self.scale and np.isfinite(values).any():
-            self.scale = float(np.median(np.abs(1.0 * values[np.isfinite(values)])))
+        if not self.scale and len(points) > 1:
+            self.scale = usual_size(values)
 
     def _checked(self, returned: object, count: int | None) -> np.ndarray:
         """What the function returned, if it is one real number (or `count` of them)."""
         name = function_name(self._function)
         try:
+            if isinstance(returned, list | tuple) and any(map(np.ma.is_masked, returned)):
+                returned = np.ma.concatenate([np.ma.ravel(value) for value in returned])
             values = np.asarray(returned)
             if values.dtype.kind == "O":
                 values = np.array([float(value) for value in values.flat]).reshape(values.shape)

@@ -59,7 +59,11 @@ def test_compiled_code_and_python_see_each_others_writes():
     assert table[:, 0].tolist() == [0, 1, 2]
 
 
-def test_a_field_left_out_is_zero_or_empty():
+def test_a_field_left_out_has_its_default():
+    class Marked(Struct):
+        mark: int = -1
+
+    assert (Marked().mark, Marked(mark=0).mark) == (-1, 0)
     sheet = Sheet(tally=Tally())
     add_up.call(sheet.address)
     assert (sheet.tally.total, sheet.tally.calls) == (0, 1)

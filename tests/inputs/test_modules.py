@@ -147,6 +147,26 @@ def test_what_the_user_has_set_in_a_module_of_the_same_folder_stays(tmp_path, mo
     assert value_of(tmp_path) == 5
 
 
+@pytest.mark.parametrize("uses", ["", "import shared_name"])
+def test_a_script_keeps_its_own_module_beside_a_files_of_that_name(tmp_path, monkeypatch, uses):
+    def late(x):
+        import shared_name
+
+        return shared_name.K
+
+    model = f"{uses}\ndef cost(x): return {'shared_name.K' if uses else 100}"
+    files = {"script/shared_name.py": "K = 1", "m/shared_name.py": "K = 100", "m/model.py": model}
+    write(tmp_path, files)
+    monkeypatch.chdir(tmp_path / "script")
+    monkeypatch.syspath_prepend(tmp_path / "script")
+    sys.modules.pop("shared_name", None)
+    own, theirs = small(late), f"{tmp_path}/m/model.py:cost"
+    assert [simopt.run(own).best, simopt.run(small(theirs)).best] == [1, 100]
+    assert (100 if uses else 1) == sys.modules["shared_name"].K
+    assert [simopt.run(own).best, simopt.run(small(theirs)).best] == [1, 100]
+    assert simopt.run(own).best == 1
+
+
 def test_a_function_is_found_in_a_package_by_its_file_or_by_its_module(tmp_path):
     package = {
         "plant/__init__.py": "",
@@ -205,7 +225,7 @@ def cost(x, found=[]):
 """
 
 
-@pytest.mark.parametrize(("workers", "method"), [(1, None), (1, "spawn"), (2, None)])
+@pytest.mark.parametrize(("workers", "method"), [(1, None), (1, "spawn"), (2, None), (2, "spawn")])
 def test_an_objective_may_hand_its_functions_to_a_pool(tmp_path, workers, method):
     layout = {
         "model.py": POOLED.replace("METHOD", repr(method)),

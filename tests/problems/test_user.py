@@ -154,6 +154,7 @@ def test_a_column_of_values_is_taken():
         {"function": lambda x: np.ma.masked if x[0] > 0 else 7},
         {"function": lambda x: np.ma.array([7], mask=x[0] > 0)},
         {"function": lambda x: np.ma.array([7] * len(x), mask=x[:, 0] > 0), "vectorized": True},
+        {"function": lambda x: [np.ma.array([7], mask=a > 0) for a, _ in x], "vectorized": True},
         {"function": lambda x: [np.ma.masked if a > 0 else 7 for a, _ in x], "vectorized": True},
     ],
 )
@@ -221,8 +222,14 @@ def test_passing_the_stated_optimum_is_noted(maximize, word):
     assert run(**problem, optimum=-3 * sign).notes == ()
 
 
-GENERATOR = np.random.default_rng()
+class Simulator:
+    def __init__(self):
+        self.streams = {"noise": np.random.default_rng(1)}
+
+
+GENERATOR, SIMULATOR = np.random.default_rng(), Simulator()
 DRAWS = {
+    "inside an object": (lambda: SIMULATOR.streams["noise"].random(), SIMULATOR.__init__),
     "generator": (
         lambda: sum(GENERATOR.random() for _ in "x"),
         lambda: globals().update(GENERATOR=seeded()),
@@ -258,6 +265,15 @@ def test_noise_that_is_seeded_by_the_point_repeats():
 def test_a_value_that_depends_on_the_rest_of_the_batch_is_noted():
     (note,) = run(function=lambda x: cost(x.T) / cost(x.T).max(), vectorized=True).notes
     assert "other rows of a batch" in note
+
+
+def test_a_large_penalty_does_not_hide_such_a_value():
+    def relative(x):
+        return np.where(x[:, 0] > 0, cost(x.T) - cost(x.T).mean(), 1e10)
+
+    for start in ([[-1, 0]] * 3, [[-1, 0], [1, 1], [-1, 1]]):
+        (note,) = run(function=relative, vectorized=True, start=start, dim=2).notes
+        assert "other rows of a batch" in note
 
 
 def test_rounding_that_depends_on_the_batch_is_not_noted():

@@ -52,7 +52,6 @@ def new_mail(capacities: np.ndarray, width: int, letters: int) -> Mail:
         payloads=np.zeros((slots, width)),
         holders=np.zeros(slots, np.int32),
         letters=np.zeros(letters + 1, LETTER),
-        free_slot=EMPTY,
     )
     mail.grow = partial(_grow, weakref.proxy(mail))
     return mail

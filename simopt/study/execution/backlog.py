@@ -32,7 +32,7 @@ class Backlog:
         self._tasks = iter(tasks)
         self._returned: deque[Task] = deque()
         self._save = save
-        self._cargo = cargo
+        self.cargo = cargo
         self._packed: tuple[Job, bytes] | None = None
         self._lock = threading.Lock()
 
@@ -56,5 +56,5 @@ class Backlog:
     def packed(self, job: Job) -> bytes:
         """The job's scenario, pickled with its files and the user's code."""
         if self._packed is None or self._packed[0] is not job:
-            self._packed = job, pack(job.scenario, self._cargo)
+            self._packed = job, pack(job.scenario, self.cargo)
         return self._packed[1]

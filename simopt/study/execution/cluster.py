@@ -18,11 +18,11 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from simopt.errors import InputError, RunError, missing_extra
+from simopt.inputs.opened import REWRITTEN, digest_of
 from simopt.study.execution.backlog import Backlog, Task
 from simopt.study.execution.worker import attempt_packed
 from simopt.study.plan.grid import Job
 from simopt.study.store.record import Record, failure, reason_of
-from simopt.study.user_code.opened import REWRITTEN, digest_of
 
 if TYPE_CHECKING:
     from distributed import Client, Future

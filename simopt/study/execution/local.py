@@ -84,7 +84,7 @@ def _can_travel(backlog: Backlog, jobs: list[Job], must: bool) -> bool:
         if must:
             raise
         return False
-    return True
+    return must or not backlog.cargo.has_overloads
 
 
 def run_here(backlog: Backlog, until: threading.Event | None = None) -> None:
@@ -136,7 +136,8 @@ class _Worker:
     def stop(self) -> None:
         from loky.backend.utils import kill_process_tree
 
-        if self.tasks and self.process.is_alive():
+        # The user's code may have left a pool of its own.
+        if (self.tasks or (self.job and self.job.code)) and self.process.is_alive():
             kill_process_tree(self.process)
         self.process.terminate()
         self.pipe.close()

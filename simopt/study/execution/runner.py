@@ -23,6 +23,7 @@ from simopt.study.store.reader import read_study
 from simopt.study.store.record import Record, decode
 from simopt.study.store.staleness import refuse_if_stale
 from simopt.study.store.writer import open_store
+from simopt.study.user_code.ownership import edited_since_import
 from simopt.study.user_code.probe import Probe
 
 _MOST_WORKERS = 1024
@@ -76,7 +77,7 @@ def run_grid(
         store = stack.enter_context(open_store(folder, watcher.say))
         refuse_if_stale(store.database, grid, folder, watcher.say)
         backstop = Backstop(store.database, grid, partial(_call_probes, probe, grid))
-        notes = backstop.check(folder) if folder else ()
+        notes = (*_old_code(grid), *(backstop.check(folder) if folder else ()))
         done = store.set_grid(grid, command, watcher.say)
         if timeline_folder:
             timeline_folder.mkdir(exist_ok=True)
@@ -94,8 +95,17 @@ def run_grid(
         run(backlog, jobs)
         if folder:
             backstop.record()
+        _old_code(grid)  # So that what the runs imported is known as it is now.
     data = read_study(store.place)
     return replace(data, notes=(*notes, *data.notes))
+
+
+def _old_code(grid: Grid) -> list[str]:
+    return [
+        f"{file} was edited after this process imported it, so runs and checks may use its old "
+        "code; reload it or restart Python, and use a new folder"
+        for file in (edited_since_import() if any(job.code for job in grid.jobs) else ())
+    ]
 
 
 def _executors(

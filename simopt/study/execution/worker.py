@@ -1,6 +1,7 @@
 """What a worker process does."""
 
 import ctypes
+import multiprocessing
 import os
 import signal
 import sys
@@ -23,6 +24,8 @@ def serve(pipe: Connection, warm_up: bytes | None) -> None:
     """Say when ready, then answer each order with a record, until the parent's end closes."""
     # Ctrl-C reaches every process of the terminal; it is the parent that acts on it.
     signal.signal(signal.SIGINT, lambda *_: None)
+    # Processes that the user's code starts would inherit loky's method, which they do not know.
+    multiprocessing.set_start_method(multiprocessing.get_all_start_methods()[0], force=True)
     orders: SimpleQueue[Order] = SimpleQueue()
     threading.Thread(target=_listen, args=(pipe, orders), daemon=True).start()
     if sys.platform == "linux":  # It can end even a worker that never lets `_listen` run.

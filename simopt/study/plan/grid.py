@@ -17,6 +17,9 @@ from simopt.study.plan.labels import cell_label, shown_values
 from simopt.study.user_code.behaviour import Behaviours
 from simopt.study.user_code.shipping import Cargo
 
+KEYWORDS = "the keywords of a call"
+"""A part of an own method's `code`. It stays out of the digest, which stored studies fix."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -29,7 +32,8 @@ class Job:
     @cached_property
     def digest(self) -> str:
         """Equal for two cells only when the runs of one can stand for the runs of the other."""
-        text = json.dumps([self.cell.scenario, self.code], sort_keys=True)
+        code = {part: digest for part, digest in self.code.items() if part != KEYWORDS}
+        text = json.dumps([self.cell.scenario, code], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -87,5 +91,8 @@ def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]
             where = ", ".join(f"{key} = {value}" for key, value in shown.items())
             raise InputError(f"{refusal} (in the sweep, at {where})") from None
         cell = Cell(index, shown, cell_label(given, shown) or base.name, resolved(scenario))
-        jobs.append(Job(cell, scenario, behaviours.of(functions_of(scenario))))
+        code = behaviours.of(functions_of(scenario))
+        if "function" in cell.scenario["algorithm"]:  # It has no values to be checked by.
+            code[KEYWORDS] = behaviours.keywords(functions_of(scenario))
+        jobs.append(Job(cell, scenario, code))
     return jobs

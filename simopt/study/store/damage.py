@@ -1,7 +1,9 @@
 """Finding damage in a study's file, and rebuilding it from what is sound."""
 
 import json
+import os
 import sqlite3
+import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -9,22 +11,34 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from simopt.study.store.disk import connect
 from simopt.study.store.record import inflate
-from simopt.study.store.schema import SCHEMA, add_what_is_missing, has_table
+from simopt.study.store.schema import APPLICATION_ID, FORMAT, SCHEMA, add_what_is_missing, has_table
 
 _TABLES = ("study", "scenarios", "cells", "environments", "arrays", "files", "probes")
 _RUNS = ("runs", "replaced_runs")
 _JSON = {"keys", "resolved", "code", "swept", "notes", "versions", "trace_columns"}
-_HEADER_BYTES = 100
+# Of SQLite's header: the page size, the count of pages, the user's version and the application.
+_HEADER = struct.Struct(">16xH10xI28xI4xI")
+_MOST_PADDING = 100  # times the file's size; past that, the count is what is damaged
 
 
-def set_aside_if_headless(path: Path, say: Callable[[str], None]) -> None:
-    """Without its first page, nothing in the file can be found."""
-    if path.is_file():
-        with path.open("rb") as file:
-            headless = file.read(_HEADER_BYTES) == bytes(_HEADER_BYTES)
-        if headless:
-            say(_report(path, path.rename(_aside(path)), 0))
+def make_openable(path: Path, say: Callable[[str], None]) -> None:
+    """Pad a file that was cut short, for `mend`. Without its first page, nothing can be found."""
+    if not path.is_file() or (size := path.stat().st_size) < _HEADER.size:
+        return
+    with path.open("rb") as file:
+        page, pages, version, application = fields = _HEADER.unpack(file.read(_HEADER.size))
+    is_ours = application == APPLICATION_ID and version <= FORMAT
+    if is_ours and size < page * pages < _MOST_PADDING * size:
+        os.truncate(path, page * pages)
+    if not any(fields) or (is_ours and not _has_schema(path)):
+        say(_report(path, path.rename(_aside(path)), 0))
+
+
+def _has_schema(path: Path) -> bool:
+    with closing(connect(path, "rw")) as database:
+        return all(_rows(database, "SELECT name FROM sqlite_master"))
 
 
 def mend(database: sqlite3.Connection, path: Path, say: Callable[[str], None]) -> None:

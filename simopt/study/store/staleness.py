@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from simopt.errors import InputError
-from simopt.study.plan.grid import Grid, Job
+from simopt.inputs.opened import REWRITTEN, digest_of
+from simopt.study.plan.grid import KEYWORDS, Grid, Job
 from simopt.study.store.reader import reading
 from simopt.study.store.schema import FILE_NAME, has_table
-from simopt.study.user_code.opened import REWRITTEN, digest_of
 
 _WITH_RESULTS = "id IN (SELECT scenario FROM runs WHERE failure IS NULL)"
 _MOST_CHANGES = 3
@@ -45,11 +45,13 @@ def refuse_if_stale(
 def _what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
     """How a cell of `grid` differs from the finished runs stored under the same swept values."""
     stored = database.execute(
-        f"SELECT digest, swept FROM scenarios WHERE {_WITH_RESULTS}"
+        f"SELECT digest, swept, code FROM scenarios WHERE {_WITH_RESULTS}"
     ).fetchall()
-    digests = {digest for digest, _ in stored}
-    by_values = {_key(json.loads(swept)): digest for digest, swept in stored}
+    digests = {digest: json.loads(code).get(KEYWORDS) for digest, _, code in stored}
+    by_values = {_key(json.loads(swept)): digest for digest, swept, _ in stored}
     for job in grid.jobs:
+        if digests.get(job.digest) not in (None, job.code.get(KEYWORDS)):
+            return f"a change in {KEYWORDS}"
         if job.digest not in digests and (earlier := by_values.get(_key(job.cell.values))):
             query = "SELECT resolved, code FROM scenarios WHERE digest = ?"
             resolved, code = map(json.loads, database.execute(query, [earlier]).fetchone())

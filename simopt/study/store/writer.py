@@ -39,8 +39,9 @@ class Store:
                 texts = map(json.dumps, (job.cell.scenario, job.code, notes_of(job.scenario)))
                 database.execute(
                     "INSERT INTO scenarios (digest, swept, resolved, code, notes) VALUES "
-                    "(?, ?, ?, ?, ?) ON CONFLICT (digest) DO UPDATE SET swept = ?",
-                    (job.digest, swept, *texts, swept),
+                    "(?, ?, ?, ?, ?) ON CONFLICT (digest) DO UPDATE "
+                    "SET swept = excluded.swept, code = excluded.code",
+                    (job.digest, swept, *texts),
                 )
                 found = database.execute("SELECT id FROM scenarios WHERE digest = ?", [job.digest])
                 self._ids[job.digest] = found.fetchone()[0]
@@ -97,7 +98,7 @@ def open_store(folder: Path | None, say: Callable[[str], None]) -> Iterator[Stor
     with ExitStack() as stack:
         _lock(folder, stack, say)
         try:
-            damage.set_aside_if_headless(path, say)
+            damage.make_openable(path, say)
             database = disk.connect(path, "rwc")
             stack.callback(database.close)
             if not holds_study(database, path):

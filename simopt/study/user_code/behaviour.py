@@ -44,18 +44,22 @@ class Behaviours:
 
     def __init__(self) -> None:
         self.cargo = Cargo()
-        self._known: dict[int, tuple[object, dict[str, str]]] = {}
+        self._known: dict[int, tuple[object, dict[str, str], str]] = {}
 
     def of(self, functions: Iterable[Callable[..., Any]]) -> dict[str, str]:
         """Digests by the name of a part, such as "SCALE, used by cost()". Inner parts are first."""
         parts: dict[str, str] = {}
         for position, function in enumerate(functions, start=1):
             if id(function) not in self._known:
-                whole, named = _describe(function, self.cargo)
-                self._known[id(function)] = function, _before_running.get(whole, named)
+                whole, named, keywords = _describe(function, self.cargo)
+                self._known[id(function)] = function, _before_running.get(whole, named), keywords
             for name, digest in self._known[id(function)][1].items():
                 parts[f"{name} #{position}" if name in parts else name] = digest
         return parts
+
+    def keywords(self, functions: Iterable[Callable[..., Any]]) -> str:
+        """After `of`: a digest of the keywords in their calls, which it misses on Python 3.11."""
+        return _hash(*(self._known[id(function)][2] for function in functions))
 
 
 @contextmanager
@@ -70,7 +74,7 @@ def forgiving_side_effects(functions: Iterable[Callable[..., Any]]) -> Iterator[
                 _before_running.setdefault(_describe(function, Cargo())[0], described)
 
 
-def _describe(function: Any, cargo: Cargo) -> tuple[str, dict[str, str]]:
+def _describe(function: Any, cargo: Cargo) -> tuple[str, dict[str, str], str]:
     walk = _Walk(function, cargo)
     name = getattr(function, "__name__", type(function).__name__)
     try:
@@ -80,7 +84,7 @@ def _describe(function: Any, cargo: Cargo) -> tuple[str, dict[str, str]]:
             f"{name}() holds data nested too deeply to check for changes; "
             "build that data inside the function"
         ) from None
-    return whole, walk.parts | {f"{name}()": whole}
+    return whole, walk.parts | {f"{name}()": whole}, repr(sorted(walk.keywords))
 
 
 def _hash(*pieces: Any) -> str:
@@ -95,6 +99,7 @@ def _hash(*pieces: Any) -> str:
 class _Walk:
     def __init__(self, root: object, cargo: Cargo) -> None:
         self.parts: dict[str, str] = {}
+        self.keywords: set[str] = set()
         self._root = root
         self._cargo = cargo
         # Each object is held, so that its id is not given to another.
@@ -152,6 +157,8 @@ class _Walk:
             with suppress(ValueError):  # A cell is empty until its variable is assigned.
                 used[variable] = cell.cell_contents
         if own:
+            self._cargo.has_overloads |= _is_overloaded(function)
+            self.keywords.add(repr(list(_keywords(code))))
             self._reach(sys.modules.get(function.__module__))
             loaded = [s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
             used |= {
@@ -257,6 +264,20 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _instructions(constant)
+
+
+def _keywords(code: CodeType) -> Iterator[object]:
+    for step in dis.get_instructions(code):
+        if step.opname == "KW_NAMES":
+            yield code.co_consts[step.arg or 0]
+        elif isinstance(step.argval, CodeType):
+            yield from _keywords(step.argval)
+
+
+def _is_overloaded(function: FunctionType) -> bool:
+    from numba.core.typing.templates import builtin_registry
+
+    return any(known is function for known, _ in builtin_registry.globals)
 
 
 def _name_of(value: object) -> str:

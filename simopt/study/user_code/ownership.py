@@ -3,13 +3,16 @@
 import ast
 import sys
 from collections.abc import Iterator
-from importlib.machinery import PathFinder
+from importlib.machinery import PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 from simopt.inputs.installed import is_users_file
+from simopt.inputs.opened import digest_of
 from simopt.inputs.projects import PACKAGE, Project, project_holding
+
+_first_seen: dict[int, tuple[object, str | None]] = {}
 
 
 class Source(NamedTuple):
@@ -31,6 +34,20 @@ def is_users_module(module: ModuleType | None) -> bool:
     if package in sys.stdlib_module_names:
         return False
     return package == module.__name__ or is_users_module(sys.modules.get(package))
+
+
+def edited_since_import() -> list[str]:
+    """The files of the user's modules that have changed since an earlier call saw them loaded."""
+    edited = []
+    for module in list(sys.modules.values()):
+        spec = vars(module).get("__spec__") if type(module) is ModuleType else None
+        # A project's modules have another loader, and are run anew when they change.
+        if spec and type(spec.loader) is SourceFileLoader and is_users_file(spec.origin):
+            digest = digest_of(spec.origin)
+            # A reload makes a new spec.
+            if digest not in (None, _first_seen.setdefault(id(spec), (spec, digest))[1]):
+                edited.append(spec.origin)
+    return edited
 
 
 def imported_sources(

@@ -13,11 +13,9 @@ if TYPE_CHECKING:
 
 _FRESH_POINTS = 3
 _ROUNDS_FOR_NOISE = 2
-_TOLERANCE = 1e-9
+_TOLERANCE, _FLOOR = 1e-9, 1e-12
 # A run may have computed its best in a batch, which single precision rounds differently.
-_TOLERANCE_OF_BEST = 1e-5
-# Of a middling value: next to zero, rounding is all that is left of a value.
-_FLOOR = 1e-12
+_TOLERANCE_OF_BEST, _FLOOR_OF_BEST = 1e-5, 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Probe:
     scenario: Scenario
     points: np.ndarray
     expected: np.ndarray
-    tolerance: float = _TOLERANCE
+    at_bests: bool = False
 
     @classmethod
     def of_runs(cls, scenario: Scenario, points: list[np.ndarray], bests: list[float]) -> Probe:
@@ -38,7 +36,7 @@ class Probe:
         problem = scenario._blueprint.problem
         fresh = problem.points_at(np.random.default_rng(0).random((_FRESH_POINTS, problem.dim)))
         expected = np.array([np.nan] * _FRESH_POINTS + bests)
-        return cls(scenario, np.vstack([fresh, *points]), expected, _TOLERANCE_OF_BEST)
+        return cls(scenario, np.vstack([fresh, *points]), expected, at_bests=True)
 
     def call(self) -> np.ndarray:
         """A row of values. If one is unexpected, further rows tell noise from a change."""
@@ -49,10 +47,14 @@ class Probe:
 
     def differ(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
         """Where both have a value, and not the same one."""
-        sizes = np.abs(these[np.isfinite(these)])
-        floor = _FLOOR * np.sort(sizes)[(len(sizes) - 1) // 2] if len(sizes) else 0
-        known = ~np.isnan(these) & ~np.isnan(those)
-        return known & ~np.isclose(these, those, self.tolerance, floor)
+        from simopt.problems.recheck import usual_size
+
+        # Next to zero, a value is only the rounding of the numbers that it was made from.
+        size = usual_size(these[:_FRESH_POINTS])
+        slack = _TOLERANCE, _FLOOR * min(size, 1)
+        if self.at_bests:
+            slack = _TOLERANCE_OF_BEST, _FLOOR_OF_BEST * size
+        return ~np.isnan(these) & ~np.isnan(those) & ~np.isclose(these, those, *slack)
 
     def _values(self) -> np.ndarray:
         from simopt.compiled.streams import Streams

@@ -29,10 +29,14 @@ _stand_ins: dict[str, ModuleType | None] = {}
 
 @dataclass
 class Cargo:
-    """Modules that are loaded already, and the sources of those imported inside a function."""
+    """Modules that are loaded already, and the sources of those imported inside a function.
+
+    A function that Numba has overloaded loses its overload when it is copied.
+    """
 
     modules: set[ModuleType] = field(default_factory=set)
     sources: dict[str, Source] = field(default_factory=dict)
+    has_overloads: bool = False
 
 
 def pack(value: object, cargo: Cargo) -> bytes:

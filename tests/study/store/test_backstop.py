@@ -1,5 +1,6 @@
 """Changes to an objective that its bytecode does not show."""
 
+import importlib
 import os
 import random
 import shutil
@@ -11,7 +12,7 @@ import pytest
 
 import simopt
 from simopt.cli import main
-from tests.study.small import OWN_TOML, small
+from tests.study.small import OWN_TOML, TOML, small
 
 # Each defines `cost`, and gives the edit to make.
 EDITS = {
@@ -85,6 +86,77 @@ def test_a_changed_environment_variable_is_stale_until_it_is_changed_back(monkey
     again = sweep(scenario)
     assert again.runs.equals(before.runs)
     assert again.notes == before.notes
+
+
+def test_local_losses_are_checked_by_their_mean(monkeypatch):
+    problem = {"function": lambda x, node: scaled(x) + node, "local": True, "bounds": (-1, 1)}
+    scenario = small(problem=problem | {"dim": 2})
+    assert sweep(scenario).notes == sweep(scenario).notes
+    assert_noticed(lambda: monkeypatch.setenv("SCALE", "2"), scenario)
+
+
+@pytest.mark.parametrize("penalty", [lambda x: 1e20, lambda x: 1e20 * (1 + x @ x)])
+def test_a_large_penalty_in_most_of_the_box_hides_no_change(monkeypatch, penalty):
+    scenario = small(lambda x: scaled(x + 1) if np.abs(x).max() < 0.01 else penalty(x))
+    at_zero = scenario.replace({"problem.start": [0, 0]})
+    assert_noticed(lambda: monkeypatch.setenv("SCALE", "1.001"), at_zero)
+
+
+def test_a_best_near_zero_that_a_batch_rounds_otherwise_is_neither_stale_nor_noisy():
+    def rounded(x):
+        return (x * x).sum(axis=1) + (2e-9 if len(x) == 1 else 1e-9)
+
+    problem = {"function": rounded, "vectorized": True, "bounds": (-1, 1), "start": [0, 0]}
+    scenario = small(problem=problem | {"dim": 2})
+    assert sweep(scenario).notes == sweep(scenario).notes == ()
+
+
+@pytest.mark.parametrize(
+    "top",
+    ["A = float(os.environ['SCALE'])", "A = float(open('a.txt').read())", "from far import A"],
+)
+def test_what_a_file_reads_as_it_loads_may_change_within_one_process(tmp_path, monkeypatch, top):
+    def set_to(a):
+        monkeypatch.setenv("SCALE", str(a))
+        Path("a.txt").write_text(str(a))
+        (library / "far.py").write_text(f"A = {a}")
+
+    (library := tmp_path.with_name(f"{tmp_path.name}-library")).mkdir()
+    head = f"import os, sys\nsys.path.insert(0, {str(library)!r})\n"
+    Path("model.py").write_text(f"{head}{top}\ndef cost(x): return A")
+    set_to(1)
+    assert_noticed(lambda: set_to(20), match="stale")
+    assert simopt.run("s.toml").best == 20
+
+
+def test_a_module_that_was_edited_after_this_process_imported_it_gets_a_note(monkeypatch):
+    monkeypatch.setattr(sys, "meta_path", [f for f in sys.meta_path if isinstance(f, type)])
+    monkeypatch.syspath_prepend(".")
+    Path("once_only.py").write_text("A = 1")
+    scenario = small(lambda x: __import__("once_only").A)
+    try:
+        assert sweep(scenario).notes == ()
+        Path("once_only.py").write_text("A = 20")
+        assert "once_only.py was edited after this process" in sweep(scenario).notes[0]
+        importlib.reload(sys.modules["once_only"])
+        assert sweep(scenario, out="new").notes == ()
+    finally:
+        del sys.modules["once_only"]
+
+
+def test_an_edited_overload_is_noticed_with_the_default_workers():
+    source, edit = EDITS["overload"]
+    Path("model.py").write_text(source)
+    assert sweep(workers=None).runs["failure"].isna().all()
+    assert_noticed(lambda: Path("model.py").write_text(source.replace(*edit)), workers=None)
+
+
+def test_keywords_swapped_in_an_own_method_are_noticed():
+    source = "def mix(a, b): return [a, b]\ndef method(node): yield node.evaluate(mix(a=0, b=1))"
+    Path("own.py").write_text(source)
+    Path("s.toml").write_text(TOML.replace("particles = 8", 'function = "own.py:method"'))
+    swapped = source.replace("a=0, b=1", "b=0, a=1")
+    assert_noticed(lambda: Path("own.py").write_text(swapped), match="stale")
 
 
 def test_an_edit_to_the_data_of_a_copied_project_is_noticed():

@@ -50,6 +50,25 @@ def test_a_zeroed_page_is_never_read_as_data_and_the_same_sweep_mends_it(tmp_pat
     assert sorted(reused)[len(reused) // 2] >= 6
 
 
+@pytest.mark.parametrize(
+    ("spoil", "least_kept"),
+    [
+        (lambda whole: whole[:-PAGE], 5),
+        (lambda whole: whole[: len(whole) // 2 + 7], 0),
+        (lambda whole: whole[:3584] + bytes(512) + whole[PAGE:], 0),
+    ],
+    ids=["a page short", "half", "a sector of the schema"],
+)
+def test_a_file_that_is_cut_short_or_lost_its_schema_is_mended_too(tmp_path, spoil, least_kept):
+    study, file = sweep(tmp_path), tmp_path / "study.sqlite"
+    expected, made = contents(study), study.runs["wall_seconds"]
+    file.write_bytes(spoil(file.read_bytes()))
+    mended = sweep(tmp_path)
+    assert contents(mended) == expected
+    assert (mended.runs["wall_seconds"] == made).sum() >= least_kept
+    assert (tmp_path / "damaged-1.sqlite").exists()
+
+
 def test_an_array_that_lacks_only_its_checksum_is_refused():
 
     with pytest.raises(zlib.error):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import simopt
-from simopt.study.user_code.opened import files_read
+from simopt.inputs.opened import files_read
 from tests.study.small import small
 
 

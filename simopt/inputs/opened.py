@@ -14,7 +14,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from simopt.study.user_code.ownership import is_users_file
+from simopt.inputs.installed import is_users_file
 
 # In place of a digest, for a file that the code itself writes: a cache or a log is no input.
 REWRITTEN = ""
