@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -22,6 +23,10 @@ _COMMENT = re.compile(r'\s*(?:#(?![,;\t]|N/A|NAME\?|[A-Z/0]{3,5}!)|"#\s|%|//)|\s
 _BLANK = re.compile(r'[\s,;|"]*')
 _RULE = re.compile(r"[\s|:+]*(?:---|===)[-=\s|:+]*")
 _MOST_TITLE_LINES = 10
+IF_HEADER = "if it is pandas' header, save it with header=False"
+IF_INDEX = "if it is pandas' index, save it with index=False"
+
+_HeaderTest = Callable[[list[str], list[list[str]]], object]
 
 
 @dataclass(frozen=True)
@@ -89,8 +94,13 @@ def parse_table(text: str, name: str) -> TextTable:
     return table
 
 
-def split_table(text: str, name: str, delimiter: str | None = None) -> TextTable:
-    """The rows of `text`, header included, without comments, titles, blank rows or margins."""
+def split_table(
+    text: str, name: str, delimiter: str | None = None, are_titles: _HeaderTest | None = None
+) -> TextTable:
+    """The rows of `text`, header included, without comments, titles, blank rows or margins.
+
+    `are_titles` knows a header by its words, so that one in a comment is not noted as a row.
+    """
     lines: list[str] = []
     numbers: list[int] = []
     comments: list[str] = []
@@ -113,6 +123,8 @@ def split_table(text: str, name: str, delimiter: str | None = None) -> TextTable
     delimiter = delimiter or find_delimiter(lines)
     records = list(split_lines(lines, numbers, delimiter, name))
     rows, numbers = [r for _, r in records if any(r)], [n for n, r in records if any(r)]
+    if delimiter == SPACES and _begins_with_a_corner(lines, rows):
+        rows[0].insert(0, "")
     _trim_margins(rows)
     top = _count_titles(rows, numbers, delimiter)
     titles = [" ".join(filter(None, row)) for row in rows[:top]]
@@ -121,7 +133,7 @@ def split_table(text: str, name: str, delimiter: str | None = None) -> TextTable
     table = TextTable(name, None, rows, numbers, delimiter, comments, titles)
     table.notes.extend(f"skipped {quoted(title)} as a title" for title in titles)
     if unspaced and rows:
-        table.notes.extend(note_comments_like_rows(_like_rows(unspaced, table)))
+        table.notes.extend(note_comments_like_rows(_like_rows(unspaced, table, are_titles)))
     return table
 
 
@@ -145,22 +157,43 @@ def counts_from(first: int, cells: list[str]) -> bool:
     return all(cell == str(number) for number, cell in enumerate(cells, first))
 
 
+def is_index_title(title: str) -> bool:
+    """Whether pandas writes this above its index, or gives it to one that it has read back."""
+    return re.fullmatch(r"(?:Unnamed: 0(?:\.\d+)*)?", title) is not None
+
+
 def usual_width(rows: list[list[str]]) -> int:
     """The commonest number of cells in a row; of two as common, the greater."""
     widths = Counter(map(len, rows[:1000]))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _like_rows(comments: list[tuple[int, str]], table: TextTable) -> list[tuple[int, str]]:
+def _like_rows(
+    comments: list[tuple[int, str]], table: TextTable, are_titles: _HeaderTest | None
+) -> list[tuple[int, str]]:
     """The comments that have a row's cells, and are neither a header nor a few words of prose."""
     width, known, found = usual_width(table.rows), set(chain.from_iterable(table.rows)), []
     for line, text in comments:
         cells = [cell.strip() for cell in split_cells(text, table.delimiter)]
         if len(cells) == width and not cells[0].endswith(":"):
-            among_rows = line > table.lines[0] and table.delimiter != SPACES
-            if among_rows or any(cell and (cell in known or is_number(cell)) for cell in cells):
+            titles, below = [cells[0].lstrip("#%/"), *cells[1:]], table.rows[:20]
+            heads = line < table.lines[0] and (
+                ", " in text
+                or is_header(titles, below)
+                or (are_titles and are_titles(titles, below))
+            )
+            set_off = table.delimiter != SPACES and not heads
+            if set_off or any(cell and (cell in known or is_number(cell)) for cell in cells):
                 found.append((line, text))
     return found
+
+
+def _begins_with_a_corner(lines: list[str], rows: list[list[str]]) -> bool:
+    """Whether the space before the titles is the empty cell that pandas writes above its index."""
+    if len(rows) < 2 or not re.match(r" \S", lines[0]) or not lines[1][0].isdigit():
+        return False
+    are_titles = counts_from(0, rows[0]) or not any(map(is_number, rows[0]))
+    return are_titles and all(len(r) == len(rows[0]) + 1 and r[0].isdigit() for r in rows[1:])
 
 
 def _trim_margins(rows: list[list[str]]) -> None:
@@ -213,12 +246,18 @@ def _has_column_numbers(table: TextTable) -> bool:
     if not top[0] or len(top) > 4 or stands_out:
         table.notes.append("skipped line 1, which numbers the columns")
         return True
-    table.notes.append("took line 1 for data; if it is pandas' header, save it with header=False")
+    table.notes.append(f"took line 1 for data; {IF_HEADER}")
     return False
 
 
 def _has_header(rows: list[list[str]]) -> bool:
-    return not any(map(is_number, rows[0])) or is_header(rows[0], rows[1:21])
+    *numbers, last = rows[0]
+    if not any(map(is_number, rows[0])) or is_header(rows[0], rows[1:21]):
+        return True
+    # pandas numbers the columns of an array, and one of classes is then added by name.
+    classes = {row[-1] for row in rows[1:]}
+    is_title = not is_number(last) and last not in classes and 1 < len(classes) < len(rows) - 1
+    return is_title and len(numbers) > 1 and counts_from(0, numbers) and last.lower() not in MISSING
 
 
 def _counts_rows_without_a_title(header: list[str], rows: list[list[str]]) -> bool:

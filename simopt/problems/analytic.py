@@ -49,8 +49,8 @@ class Analytic(Family):
         if not fewest <= len(low) <= most:
             needed = f"exactly {fewest}" if fewest == most else f"at least {fewest}"
             raise InputError(f"problem.dim: {name} needs {needed}, not {len(low)}")
-        shift = _fixed_shift(keys.shift, len(low), folder)
-        notes = []
+        notes: list[str] = []
+        shift = _fixed_shift(keys.shift, len(low), folder, notes)
         if shift is not None and not np.array_equal(
             shift + self.at, np.clip(shift + self.at, low, high)
         ):
@@ -101,7 +101,7 @@ class AnalyticProblem(Problem):
         )
 
 
-def _fixed_shift(shift: object, dim: int, folder: Path) -> np.ndarray | None:
+def _fixed_shift(shift: object, dim: int, folder: Path, notes: list[str]) -> np.ndarray | None:
     """The shift as numbers, or None if each repeat draws its own."""
     if isinstance(shift, str) and shift.lower() in ("true", "false"):
         shift = shift.lower() == "true"
@@ -109,7 +109,7 @@ def _fixed_shift(shift: object, dim: int, folder: Path) -> np.ndarray | None:
         return None if shift else np.zeros(dim)
     if isinstance(shift, str | PathLike):
         try:
-            numbers = read_numbers(folder / shift)
+            numbers = read_numbers(folder / shift, notes)
         except InputError as refusal:
             raise InputError(f"problem.shift: {refusal}") from None
         if len(numbers) < dim:

@@ -141,6 +141,35 @@ def test_a_shift_file_gives_its_first_numbers(tmp_path, content):
     assert probe.values([1.5, -2.25, 4]) == [1]
 
 
+@pytest.mark.parametrize(
+    ("text", "shift", "note"),
+    [
+        (",0\n0,5\n1,7\n2,9\n", [5, 7, 9], None),
+        (",shift\n0,5\n1,7\n2,9\n", [5, 7, 9], None),
+        ("i,shift\n1,5\n2,7\n3,9\n", [5, 7, 9], None),
+        ('Our shift\n""\nshift\n5\n7\n9\n', [5, 7, 9], None),
+        ("5,7,9\n1,2,3\n", [5, 7, 9], None),
+        ("5\n7\n9\n\n", [5, 7, 9], None),
+        ("0\n1.5\n-2.25\n3.5\n", [0, 1.5, -2.25], "header=False"),
+        ("0,1.5\n1,-2.25\n2,3.5\n", [0, 1.5, 1], "index=False"),
+        ("0,5\n1,7\n2,9\n", [0.5, 1.7, 2.9], "index=False"),
+        ("5\n\n7\n9\n", [5, 7, 9], "skipped line 2, which is empty"),
+    ],
+)
+def test_a_shift_file_from_pandas_is_read_rightly_or_noted(tmp_path, text, shift, note):
+    (tmp_path / "o.csv").write_text(text)
+    probe = Probe(name="sphere", dim=3, shift="o.csv", folder=tmp_path)
+    assert probe.values(shift) == [0]
+    assert [note in said for said in probe.problem.notes] == ([True] if note else [])
+
+
+@pytest.mark.parametrize("text", ['x\n5\n""\n7\n9\n', ",x\n0,5\n1,\n2,7\n3,9\n"])
+def test_an_empty_cell_in_a_shift_file_is_refused(tmp_path, text):
+    (tmp_path / "o.csv").write_text(text)
+    with pytest.raises(simopt.InputError, match="line 3: a number is missing"):
+        Probe(name="sphere", dim=3, shift="o.csv", folder=tmp_path)
+
+
 @pytest.mark.parametrize("bounds", [[(0, 1), (2, 2), (-3, 4)], Bounds([0, 2, -3], [1, 2, 4])])
 def test_bounds_per_coordinate_give_the_dimension(bounds):
     problem = Probe(name="sphere", bounds=bounds).problem
