@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 
 from simopt.errors import InputError
 from simopt.inputs.decoding import tidy
@@ -22,8 +23,8 @@ class SparseRows:
 
 def is_libsvm(text: str) -> bool:
     """Whether most of the first lines with more than a label have this form."""
-    lines = (line for line in text[:200_000].split("\n")[:20] if not line.startswith("#"))
-    longer = [line for line in lines if len(line.split(None, 1)) > 1]
+    lines = (line for line in text[:200_000].split("\n") if not line.startswith("#"))
+    longer = [line for line in islice(lines, 20) if len(line.split(None, 1)) > 1]
     return sum(bool(_ROW.match(line)) for line in longer) > len(longer) / 2
 
 

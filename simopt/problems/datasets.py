@@ -16,6 +16,7 @@ from simopt.inputs import TextTable, parse_table, read_text
 from simopt.inputs.libsvm import is_libsvm, split_libsvm
 from simopt.inputs.notation import MISSING, is_number, quoted, split_quantity
 from simopt.inputs.summaries import without_summary_rows
+from simopt.inputs.tables import IF_INDEX, counts_from, is_index_title
 
 # Relative to its size, a column that varies less than this differs only by rounding.
 _CONSTANT = 2.0**-50
@@ -157,13 +158,24 @@ def _choose_columns(
             continue
         if all(row[column].lower() in MISSING for row in table.rows):
             notes.append(f"{_title(table, column)} is empty, and was left out")
-        elif column == 0 and table.header and table.header[0] in ("", "Unnamed: 0"):
+        elif column == 0 and table.header and is_index_title(table.header[0]):
             notes.append("the first column has no title, and was left out as row names")
+        elif table.header and table.header[column] and is_index_title(table.header[column]):
+            notes.append(f"{_title(table, column)} was left out as row names")
         else:
             columns.append(column)
+    if columns and _may_be_index(table, columns[0]):
+        notes.append(f"{_title(table, columns[0])} was taken as a feature; {IF_INDEX}")
     if not columns:
         raise InputError(f"problem.data: {table.name}: has no column of features beside the target")
     return [*columns, aim]
+
+
+def _may_be_index(table: TextTable, column: int) -> bool:
+    cells = [row[column] for row in table.rows]
+    if table.header and table.header[column] in ("index", "level_0"):
+        return all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
+    return not table.header and len(cells) > 2 and counts_from(0, cells)
 
 
 def _find(table: TextTable, name: str | int, where: str) -> int:

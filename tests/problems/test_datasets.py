@@ -38,6 +38,63 @@ def test_a_row_that_is_a_summary_by_label_or_numbers_alone_stays_with_a_note(tmp
     assert len(problem.data.targets) == 5 and note in problem.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("above", "between", "below"),
+    [
+        ("", "", "Total,220,3260\nSource: our survey"),
+        ("", "", "Total,220,3260\nCount,4,4"),
+        ("", "", "mean,55,815\nstd,23.45,269.9\nmin,30,510"),
+        ("", "", "Total (4 flats),220,3300"),
+        ("Total,220,3260\n", "", ""),
+        ("", "Subtotal,75,1230\n", "Subtotal,145,2030\nTotal,220,3260"),
+        ("", "flat Total,75,1230\n", "loft Total,145,2030"),
+    ],
+)
+def test_a_summary_is_left_out_wherever_it_stands(tmp_path, above, between, below):
+    flats, lofts = "flat,30,510\nflat,45,720\n", "loft,60,880\nloft,85,1150\n"
+    problem = read(tmp_path, f"kind,area,rent\n{above}{flats}{between}{lofts}{below}")
+    assert problem.data.targets.tolist() == [510, 720, 880, 1150]
+    assert problem.dim == 3 and "left out as a summary" in problem.notes[0]
+
+
+@pytest.mark.parametrize("name", ["Max", "Total Recall", "Mean Streets"])
+def test_a_name_like_a_summary_is_data_without_a_note(tmp_path, name):
+    problem = read(tmp_path, FLATS.replace("B", name), features=["area"], target="rent")
+    assert len(problem.data.targets) == 4 and not problem.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "dim", "note"),
+    [
+        ("", "{0},{1},{2}", 3, "index=False"),
+        ("index,a,y\n", "{0},{1},{2}", 3, "index=False"),
+        (",Unnamed: 0,a,y\n", "{0},{0},{1},{2}", 2, "left out as row names"),
+        ("Unnamed: 0.1,Unnamed: 0,a,y\n", "{0},{0},{1},{2}", 2, "left out as row names"),
+        (" a y\n", "{0} {1} {2}", 2, "left out as row names"),
+    ],
+)
+def test_pandas_index_is_left_out_or_noted(tmp_path, header, row, dim, note):
+    rows = [row.format(index, *pair) for index, pair in enumerate(FEATURES[:, :2])]
+    problem = read(tmp_path, header + "\n".join(rows))
+    assert problem.dim == dim and note in problem.notes[-1]
+
+
+def test_column_numbers_and_a_title_over_words_are_a_header(tmp_path):
+    text = "0,1,target\n0.1,0.2,yes\n0.3,0.5,no\n0.4,0.1,yes\n"
+    assert read(tmp_path, text, "logistic", target="target").data.targets.tolist() == [1, 0, 1]
+
+
+def test_libsvm_data_may_follow_a_long_comment(tmp_path):
+    assert read(tmp_path, "# remark\n" * 25 + "3 1:0.5\n4 2:1\n").data.targets.tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("kinds", ["Ann Max Eve Bob", "low average high average"])
+def test_a_name_or_category_is_data_although_its_numbers_hardly_vary(tmp_path, kinds):
+    rows = [f"{kind},{2020 + k},{1010 + k}" for k, kind in enumerate(kinds.split())]
+    problem = read(tmp_path, "\n".join(["kind,year,hPa", *rows]), features=["year"])
+    assert len(problem.data.targets) == 4
+
+
 def test_total_as_a_category_is_data(tmp_path):
     problem = read(tmp_path, "knee,days\ntotal,5\npartial,2\npartial,3\ntotal,10\n")
     assert problem.data.targets.tolist() == [5, 2, 3, 10]

@@ -5,30 +5,34 @@ import unicodedata
 
 from simopt.inputs import TextTable
 from simopt.inputs.notation import is_number, quoted, split_quantity
-from simopt.inputs.summaries import summary_kind
+from simopt.inputs.summaries import is_summary
 from simopt.inputs.tables import is_header
 from simopt.topologies.files.formats.tabular.doubts import check_unnamed_ends, check_untitled
 from simopt.topologies.files.formats.tabular.pairs import list_pairs, set_direction
+from simopt.topologies.files.formats.tabular.square import may_be_square
 from simopt.topologies.files.listing import Listing
 from simopt.topologies.names import words_of
 
 _SOURCE = {"source", "src", "from", "origin", "sender", "start", "fromnode", "sourceid"}
 _TARGET = {"target", "dst", "dest", "destination", "to", "receiver", "end", "tgt", "tonode"}
+_NO_NODES = {"time", "date", "timestamp"}
+ID_TITLE = re.compile(r"(?i)(?:(?:edge|link|row)[ _]?)?(?:id|idx|index)|Unnamed: 0")
 
 
 def named_ends(titles: list[str], rows: list[list[str]]) -> tuple[int, int] | None:
     """The columns of a link's two ends, if `titles` is a header that names them."""
-    words = [words_of(title) for title in titles]
-    by_length = sorted(range(len(words)), key=lambda column: len(words[column]))
-    source = next((c for c in by_length if _SOURCE.intersection(words[c])), None)
-    target = next((c for c in by_length if _TARGET.intersection(words[c]) and c != source), None)
-    stem = None
-    if source is None or target is None:
+    sources = _titled(titles, _SOURCE)
+    targets = [column for column in _titled(titles, _TARGET) if column not in sources[:1]]
+    ends, stem = (*sources[:1], *targets[:1]), None
+    if len(ends) < 2 or "start" in words_of(titles[ends[0]]):
         # "node1, node2" or "Site A, Site B", unless the nodes themselves are named that way.
-        pair = re.fullmatch(r"(\D{2,40})[1a],\1[2b]|()u,v", ",".join(titles[:2]).lower()[:100])
-        if pair is None:
+        first = int(len(titles) > 2 and bool(ID_TITLE.fullmatch(titles[0])))
+        pattern = r"(\D{2,40})[1a],\1[2b]|u,v" + "|a,b|i,j" * first
+        if pair := re.fullmatch(pattern, ",".join(titles[first : first + 2]).lower()[:100]):
+            ends, stem = (first, first + 1), pair[1]
+        elif len(ends) < 2:
             return None
-        source, target, stem = 0, 1, pair[1]
+    source, target = ends
     names = {
         cell for row in rows for cell in (*row[source : source + 1], *row[target : target + 1])
     }
@@ -37,6 +41,25 @@ def named_ends(titles: list[str], rows: list[list[str]]) -> tuple[int, int] | No
     if stem and (not names or any(name.lower().startswith(stem) for name in names)):
         return (source, target) if is_header(titles[2:], [r[2:] for r in rows[:20]]) else None
     return source, target
+
+
+def _titled(titles: list[str], end: set[str]) -> list[int]:
+    """The columns that may hold this end, the likeliest first. "start" may well be a time."""
+    words = {column: words_of(title) for column, title in enumerate(titles)}
+    ranks = {
+        column: (not {"start", "end"}.isdisjoint(own), "port" in own, len(own))
+        for column, own in words.items()
+        if end.intersection(own) and _NO_NODES.isdisjoint(own)
+    }
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _had_a_choice(titles: list[str], ends: tuple[int, int]) -> bool:
+    """Whether other columns could be the ends, by their titles or by coming first."""
+    if [titles[end].lower() for end in ends] == ["source", "target"]:
+        return False
+    rivals = {*_titled(titles, _SOURCE), *_titled(titles, _TARGET)} - set(ends)
+    return bool(rivals) or (min(ends) > 1 and "start" in words_of(titles[ends[0]]))
 
 
 def list_links(table: TextTable, listing: Listing) -> None:
@@ -60,11 +83,11 @@ def list_links(table: TextTable, listing: Listing) -> None:
         check_untitled(table, listing)
         titles = [f"column {column + 1}" for column in range(max(map(len, rows)))]
         listing.unnamed = "column 3" if len(titles) > 2 else None
-    elif len(titles) == 3 and titles[3 - source - target].lower() != "weight":
-        listing.unnamed = titles[3 - source - target]
+    elif len(titles) == 3 and (third := titles[3 - source - target]).lower() != "weight":
+        listing.unnamed = None if ID_TITLE.fullmatch(third) else third
     last = [cell for cell in rows[-1] if cell and not split_quantity(cell)]
     lacks_an_end = not all((rows[-1] + [""] * len(titles))[end] for end in (source, target))
-    if len(rows) > 1 and lacks_an_end and len(last) == 1 and summary_kind(last[0]):
+    if len(rows) > 1 and lacks_an_end and len(last) == 1 and is_summary(last[0]):
         listing.notes.append(f"skipped line {lines[-1]}, {quoted(last[0])}, as a summary")
         rows, lines = rows[:-1], lines[:-1]
     for row, line in zip(rows, lines, strict=True):
@@ -74,8 +97,13 @@ def list_links(table: TextTable, listing: Listing) -> None:
             raise listing.error(line, f"has {len(row)} cells, under a header of {len(titles)}")
     if not ends:
         check_unnamed_ends(rows, lines, listing)
-        if has_header and len(titles) > 2:
-            listing.notes.append(f"took {quoted(titles[0])} and {quoted(titles[1])} for the ends")
+        if may_be_square(table.rows):
+            listing.notes.append(
+                "took each row for a link; if it is a square table, name its rows and its columns"
+            )
+    if has_header and len(titles) > 2 and (not ends or _had_a_choice(titles, ends)):
+        chosen = f"{quoted(titles[source])} and {quoted(titles[target])}"
+        listing.notes.append(f"took {chosen} for the ends")
     sources, targets = [row[source] for row in rows], [row[target] for row in rows]
     if has_header:
         sources, targets = _in_one_spelling(sources, targets, listing)

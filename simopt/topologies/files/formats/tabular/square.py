@@ -1,14 +1,17 @@
 """Square tables: a row for each sender, a column for each receiver."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
+import numpy as np
+
 from simopt.errors import InputError
 from simopt.inputs import TextTable
-from simopt.inputs.notation import MISSING, is_number, quoted, split_quantity
-from simopt.inputs.summaries import summary_kind
+from simopt.inputs.notation import MISSING, is_number, quoted, split_quantity, to_float
+from simopt.inputs.summaries import is_summary
 from simopt.topologies.files.listing import Listing, counted
 from simopt.topologies.names import bare_name, some_names
 
@@ -54,13 +57,25 @@ def find_square(table: TextTable) -> Square | None:
         if labelled:
             return Square(names, receivers, beside, lines[1:], lines[0], corner)
     is_header = len(top) == len(body) and (len(top) > 3 or not any(map(is_number, top)))
-    if is_header and is_square(body) and has_empty_diagonal(body):
+    if is_header and is_square(body) and (has_empty_diagonal(body) or are_latencies(body)):
         return Square(top, top, body, lines[1:], lines[0])
     beside = [row[1:] for row in rows]
-    if not is_number(top[0]) and is_square(beside) and has_empty_diagonal(beside):
+    if (
+        not is_number(top[0])
+        and is_square(beside)
+        and (has_empty_diagonal(beside) or are_latencies(beside))
+    ):
         return Square([top[0], *names], [top[0], *names], beside, lines)
     # Three links with a weight each are as wide as they are long, so a small square needs proof.
-    if is_square(rows) and (len(rows) > 5 or has_empty_diagonal(rows) or has_fractions(rows)):
+    if len(rows) > 2 and all(len(row) == length for length, row in enumerate(rows, 1)):
+        proven = are_values(rows) and has_empty_diagonal(rows)
+    else:
+        proven = is_square(rows) and (
+            has_empty_diagonal(rows)
+            or _are_no_links(rows)
+            or (len(rows) > 3 and are_latencies(rows))
+        )
+    if proven:
         ids = [str(index) for index in range(len(rows))]
         return Square(ids, ids, rows, lines)
     return None
@@ -86,7 +101,7 @@ def _without_summaries(square: Square) -> Square:
     """The table without a spreadsheet's last row or column of totals."""
     senders, receivers = square.senders, square.receivers
     rows, columns = (
-        len(own) - (bool(own) and bool(summary_kind(own[-1])) and len(own) > 2)
+        len(own) - (bool(own) and is_summary(own[-1]) and len(own) > 2)
         for own in (senders, receivers)
     )
     if (rows, columns) == (len(senders), len(receivers)):
@@ -230,6 +245,47 @@ def has_empty_diagonal(rows: list[list[str]]) -> bool:
         cell.lower() in _NO_LINK or _ZERO.fullmatch((split_quantity(cell) or ("?",))[0])
         for cell in diagonal
     )
+
+
+def are_latencies(rows: list[list[str]]) -> bool:
+    """Whether a square of values has two of the three marks of a table of latencies.
+
+    Its diagonal is the least; each pair is about the same both ways; its rows could not be links.
+    """
+    cells = _magnitudes(rows)
+    mirrored = np.allclose(cells, cells.T, rtol=0.1)
+    no_links = _are_no_links(rows) or not all(cell for row in rows for cell in row[:2])
+    marks = _has_least_diagonal(cells) + mirrored + no_links
+    return marks > 1 and (len(rows) > 2 or has_empty_diagonal(rows))
+
+
+def may_be_square(rows: list[list[str]]) -> bool:
+    """Whether these hold a square of values with the least on its diagonal, names aside."""
+    if not 2 < len(rows) < 7:
+        return False
+    parts = (rows, rows[1:], [row[1:] for row in rows])
+    squares = (part for part in parts if len(part) > 2 and is_square(part))
+    return any(_has_least_diagonal(_magnitudes(square)) for square in squares)
+
+
+def _magnitudes(rows: list[list[str]]) -> np.ndarray:
+    """The top left of a square, with 0 for each cell that is no number."""
+    cells = np.zeros((min(len(rows), 50),) * 2)
+    for row, column in np.ndindex(cells.shape):
+        with contextlib.suppress(InputError):
+            number = (split_quantity(rows[row][column]) or ("0",))[0]
+            cells[row, column] = to_float(number, "," if "," in number else ".")
+    return cells.clip(0)
+
+
+def _has_least_diagonal(cells: np.ndarray) -> bool:
+    others = cells[~np.eye(len(cells), dtype=bool)]
+    least = others.min() if cells.diagonal().any() else 1
+    return bool(cells.diagonal().max() < least)
+
+
+def _are_no_links(rows: list[list[str]]) -> bool:
+    return len(rows) > 5 or has_fractions(rows)
 
 
 def has_fractions(rows: list[list[str]]) -> bool:
