@@ -128,7 +128,8 @@ def _explain_unused(listing: Listing, keys: FileKeys, found: Latencies) -> None:
             raise listing.error(0, f"has no latencies for network.unit to apply to; {ask}")
         listing.accounted.add(title)
         values = set(map(str, listing.columns[title].values()))
-        if len(values) > 1 or not is_number(values.pop()):
+        has_gaps = listing.tabular and len(listing.columns[title]) < len(listing.sources)
+        if len(values) > 1 or not is_number(values.pop()) or has_gaps:
             found.notes.append(f"ignored {quoted(title)}; {ask}")
     idle = [key for key in ("unit", "round_trip") if getattr(keys, key)]
     found.notes += [f"states no latencies, so network.{key} has no effect" for key in idle]

@@ -4,9 +4,9 @@ NetworkX's readers refuse or misread many published files (repeated labels, `1e-
 empty `*Arcs` section), expand XML entities and rarely name a line, so these stand on their own.
 """
 
-import contextlib
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import PurePath
 
 from simopt.errors import InputError
@@ -16,7 +16,7 @@ from simopt.topologies.files.formats.dimacs import read_dimacs
 from simopt.topologies.files.formats.gml import read_gml
 from simopt.topologies.files.formats.inet import is_inet, read_inet
 from simopt.topologies.files.formats.matrixmarket import read_matrix_market
-from simopt.topologies.files.formats.metis import read_metis
+from simopt.topologies.files.formats.metis import read_metis, resembles_metis
 from simopt.topologies.files.formats.nodelink import read_node_link
 from simopt.topologies.files.formats.pajek import read_pajek
 from simopt.topologies.files.formats.rocketfuel import read_rocketfuel
@@ -73,7 +73,7 @@ def parse_network(data: bytes, name: str) -> Listing:
             advice = "save it as GraphML or as an edge list"
             raise InputError(f"{name}: is a {kind} file, which is not read; {advice}")
     suffix = PurePath(re.sub(r"\.(?:gz|bz2|xz)$", "", name.lower())).suffix
-    fallback = _BY_SUFFIX.get(suffix, _read_unmarked)
+    fallback = _BY_SUFFIX.get(suffix, partial(_read_unmarked, named_graph=suffix == ".graph"))
     reader = next((r for pattern, r in _BY_CONTENT.items() if re.search(pattern, head)), fallback)
     listing = reader(text, name)
     if code_page:
@@ -82,11 +82,20 @@ def parse_network(data: bytes, name: str) -> Listing:
     return listing
 
 
-def _read_unmarked(text: str, name: str) -> Listing:
+def _read_unmarked(text: str, name: str, named_graph: bool) -> Listing:
     """Inet and METIS files hold only numbers, but no table agrees with their counts by chance."""
-    if is_inet(text[:10_000]):
+    if is_inet(text):
         return read_inet(text, name)
-    with contextlib.suppress(InputError):
+    doubts = []
+    try:
         if (listing := read_metis(text, name)).sources:
             return listing
-    return read_tabular(text, name)
+    except InputError as refusal:
+        if resembles_metis(text, named_graph):
+            cause = str(refusal).removeprefix(f"{name}: ")
+            if named_graph:
+                raise InputError(f"{name}: {cause}; if it is not METIS, rename it") from None
+            doubts.append(f"was read as a list, since it is not valid METIS: {cause}")
+    listing = read_tabular(text, name)
+    listing.notes += doubts
+    return listing

@@ -26,9 +26,15 @@ def read_dimacs(text: str, name: str) -> Listing:
         else:
             raise listing.error(line, f"{quoted(' '.join(words))} is no DIMACS edge or arc")
     promised, found = int(problem[3]), len(listing.sources)
+    ends = zip(listing.sources, listing.targets, strict=True)
     # Published files list an edge once or at both ends, and count it once or twice.
     if any(listing.one_way) or (found != 2 * promised and promised != 2 * found):
         check_count(promised, found, "links", listing, top)
+    elif promised not in (found, len(set(map(frozenset, ends)))):
+        listing.notes.append(
+            f"promises {counted(promised, 'link')}, but {found:,} follow; unless it counts each "
+            "at both ends, the file is not whole"
+        )
     if node_lines:
         listing.notes.append(f"ignored {counted(node_lines, 'line')} of values at nodes")
     return listing

@@ -8,16 +8,22 @@ from simopt.topologies.files.listing import Listing
 _NODES_THAT_PROVE_IT = 10
 
 
-def is_inet(head: str) -> bool:
-    """Whether two counts stand above nodes numbered from 0, each with two more numbers."""
-    top, *rows = [words for _, words in islice(records(head), 2 * _NODES_THAT_PROVE_IT)] or [[]]
+def is_inet(text: str) -> bool:
+    """Whether two counts stand above nodes numbered from 0, each with two more numbers.
+
+    If only as many lines follow as there are links, they are those links.
+    """
+    top, *rows = [
+        words for _, words in islice(records(text[:10_000]), 2 * _NODES_THAT_PROVE_IT)
+    ] or [[]]
     if len(top) != 2 or not are_counts(top):
         return False
     nodes = min(int(top[0]), _NODES_THAT_PROVE_IT)
     numbered = all(row[0] == str(node) for node, row in enumerate(rows[:nodes]))
     # A path with weights begins the same way, but ends where the nodes would.
     is_path = all(row[1:2] == [str(node)] for node, row in enumerate(rows[:nodes], 1))
-    return 1 < nodes < len(rows) and numbered and not is_path and {3} == set(map(len, rows))
+    shaped = 1 < nodes < len(rows) and numbered and not is_path and {3} == set(map(len, rows))
+    return shaped and sum(1 for _ in records(text)) != 1 + int(top[1])
 
 
 def read_inet(text: str, name: str) -> Listing:

@@ -15,8 +15,8 @@ _AFTER_THE_NETWORK = ("*network", "*partition", "*vector", "*permutation", "*clu
 def read_pajek(text: str, name: str) -> Listing:
     """The first network in a Pajek file. Its x and y are only for drawing, and are left out."""
     listing = Listing(name)
-    section, matrix_line = "", 0
-    cells: list[tuple[str, int]] = []
+    section = ""
+    matrices: list[tuple[int, list[tuple[str, int]]]] = []
     by_label: dict[str, Hashable] = {}
     for line, content in enumerate(text.split("\n"), 1):
         words = split_words(content)
@@ -30,17 +30,17 @@ def read_pajek(text: str, name: str) -> Listing:
             if heading != "*network":
                 section = _begin_section(words, section, listing, line)
             if heading == "*matrix":
-                matrix_line = line
+                matrices.append((line, []))
         elif section == "*vertices":
             _read_vertex(words, by_label, listing, line)
         elif section == "*matrix":
-            cells += [(word, line) for word in words]
+            matrices[-1][1].extend((word, line) for word in words)
         elif section:
             _read_links(words, section, by_label, listing, line)
         else:
             listing.notes.append(f"skipped line {line}, which is above *Vertices")
-    if matrix_line:
-        _read_matrix(cells, listing, matrix_line)
+    for line, cells in matrices:
+        _read_matrix(cells, listing, line)
     return listing
 
 
@@ -74,6 +74,8 @@ def _read_links(
     words: list[str], section: str, by_label: dict[str, Hashable], listing: Listing, line: int
 ) -> None:
     one_way, is_list = section.startswith("*arcs"), section.endswith("list")
+    if words[1:] and re.fullmatch("[0-9]+:", words[0]):
+        words = words[1:]  # the number of the link's relation
     ends = [
         w if w in listing.nodes else by_label.get(w, w) for w in words[: None if is_list else 2]
     ]

@@ -38,7 +38,7 @@ def _read_rows(text: str, name: str, may_count: bool = True) -> Listing:
     listing = Listing(name, tabular=True)
     if list_links_with_dicts(text, listing) or list_adjacency(text, listing):
         return listing
-    table = split_table(text, name)
+    table = split_table(text, name, are_titles=named_ends)
     if not table.rows:
         raise listing.error(0, "has no links")
     listing.remarks = "\n".join(table.comments + table.titles)

@@ -14,6 +14,7 @@ from simopt.topologies.names import some_names
 # NetworkX begins with the command line, the time and the graph's name.
 _STAMP = re.compile(r"(?m)^#.*\n+# GMT \w{3} \w{3} .*")
 _COLON = re.compile(r"\A\s*([^\s:]+):(?=\s|$)")
+_IN_BRACKETS = re.compile(r"\A(\s*[^\s:]+:\s+)[\[{]([^:]*)[\]}],?\s*\Z")
 
 
 def list_adjacency(text: str, listing: Listing) -> bool:
@@ -49,7 +50,7 @@ def list_adjacency(text: str, listing: Listing) -> bool:
 
 
 def _rows(lines: dict[int, str], colons: bool, name: str) -> Iterator[Record]:
-    texts = list(lines.values())
+    texts = list(map(_without_brackets, lines.values()) if colons else lines.values())
     sample = "\n".join(texts[:200])
     delimiter = next((mark for mark in ";|," if mark in sample), SPACES)
     # Tabs may only pad, unless some name holds a space: that name then begins a line too.
@@ -58,6 +59,12 @@ def _rows(lines: dict[int, str], colons: bool, name: str) -> Iterator[Record]:
     if colons:
         texts = [_COLON.sub(rf"\1{delimiter}", text) for text in texts]
     return (row for row in split_lines(texts, list(lines), delimiter, name) if any(row[1]))
+
+
+def _without_brackets(line: str) -> str:
+    """`a: ['b', 'c']`, as Python prints a list, becomes `a: "b", "c"`."""
+    match = _IN_BRACKETS.match(line)
+    return re.sub(r"(?<!\w)'([^']*)'", r'"\1"', match[1] + match[2]) if match else line
 
 
 def _if_shaped_so(rows: Iterator[Record]) -> list[Record]:
@@ -81,7 +88,8 @@ def _if_shaped_so(rows: Iterator[Record]) -> list[Record]:
     if first in lone and first in (str(len(lists) - 1), str(len(lists))):
         return []  # a count of the nodes
     if longest == 1:
-        return found if lone - {first} and lone <= named else []
+        may_count = {first} if first.isdigit() and first not in ("0", "1") else set()
+        return found if lone - may_count and lone <= named else []
     if (lone - {first}) or not are_counts(list(named)):
         return found
     uneven = len({len(others) for others in lists.values() if others}) > 1

@@ -26,7 +26,12 @@ def list_links_with_dicts(text: str, listing: Listing) -> bool:
     head = [line[:_LONGEST_LINE] for _, line in _lines(text[:10_000])]
     first = next((i for i, line in enumerate(head) if not _WITH_COUNT.fullmatch(line)), None)
     match = None if first is None else _WITH_DICT.fullmatch(head[first])
-    if match is None or len(_ends(match)) != (1 if first else 2):
+    if match is None:
+        return False
+    # A neighbour's name may hold spaces, and then has a line of its own with a count.
+    if len(_ends(match)) != (1 if first else 2) and not (
+        first and re.search(rf"(?m)^{re.escape(match[1])}[ \t,;|][0-9]+$", text)
+    ):
         return False
     nodes: list[str] = []
     links = _under_nodes(text, nodes, listing) if first else _one_a_line(text)
@@ -92,8 +97,12 @@ def _ends(match: re.Match[str]) -> list[str]:
 def _literal(text: str) -> object:
     if text == "{}":
         return {}
+    text = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text)
+    text = re.sub(
+        r"(?<=[ \[(-])(?:(inf)|nan)(?=[,)\]}])", lambda m: "1e999" if m[1] else "None", text
+    )
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text))
+            return ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
         return None

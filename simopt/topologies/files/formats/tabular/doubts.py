@@ -79,7 +79,8 @@ def _check_words(table: TextTable, listing: Listing) -> None:
     if not longer or is_number(longer[0][1]) or not are_counts([row[2] for row in longer]):
         return
     stems = {row[1] for row in longer}
-    recurs = len({(row[1], row[2]) for row in longer}) > len(stems)
+    same = len({row[2] for row in longer}) == 1 and len(longer) > len(stems)
+    recurs = same or len({(row[1], row[2]) for row in longer}) > len(stems)
     if recurs and stems.isdisjoint(row[0] for row in table.rows):
         name, number = longer[0][1:3]
         listing.notes.append(

@@ -1,13 +1,16 @@
 """The row and column numbers that pandas writes, and which look like data."""
 
+import re
 from dataclasses import replace
 
 from simopt.inputs import TextTable
 from simopt.inputs.delimiters import SPACES
 from simopt.inputs.notation import MISSING, is_number, split_quantity
-from simopt.inputs.tables import counts_from
+from simopt.inputs.tables import IF_HEADER, IF_INDEX, counts_from, is_index_title
 from simopt.topologies.files.formats.records import are_counts
+from simopt.topologies.files.formats.tabular.edgelist import ID_TITLE, named_ends
 from simopt.topologies.files.formats.tabular.square import (
+    are_latencies,
     are_values,
     find_square,
     has_empty_diagonal,
@@ -17,23 +20,27 @@ from simopt.topologies.files.formats.tabular.square import (
 from simopt.topologies.files.listing import Listing
 
 _INDEX = "left out the first column, which numbers the rows"
-_IF_INDEX = "if it is pandas' index, save it with index=False"
+_OF_A_LINK = re.compile(r"(?i)weight|latency|delay|rtt")
 
 
 def without_pandas_labels(table: TextTable, listing: Listing) -> TextTable:
     """The table without them, where they can be nothing else. A doubt becomes a note."""
     top, body = table.rows[0], table.rows[1:]
-    if table.delimiter == SPACES or not body or min(map(len, table.rows)) < 2:
+    if not body or min(map(len, table.rows)) < 2:
         return table
     down = [row[0] for row in body]
-    if top[0] in ("", "Unnamed: 0") and are_counts(down) and len(set(down)) == len(down):
-        return _without_index(table, listing) if len(top) > 2 else table
-    if len(top) > 2 and (top[0] in ("0", "1")) and counts_from(int(top[0]) + 1, down):
+    if len(top) > 2 and are_counts(down) and len(set(down)) == len(down):
+        if is_index_title(top[0]):
+            return _without_index(table, listing)
         rows = [row[1:] for row in table.rows]
-        if is_square(rows) and has_empty_diagonal(rows):
+        counting = top[0] in ("0", "1") and counts_from(int(top[0]) + 1, down)
+        if counting and table.delimiter != SPACES and is_square(rows) and has_empty_diagonal(rows):
             return _named_square([top[0], *down], rows, table)
-        if top[0] == "0" and _is_index_of_links(table, listing):
-            return replace(table, rows=rows)
+        if _is_index_of_links(table, listing):
+            listing.notes.append(_INDEX)
+            if are_counts(top[:1]):
+                return replace(table, rows=rows)
+            return replace(table, header=rows[0], rows=rows[1:], lines=table.lines[1:])
     if counts_from(0, top) or counts_from(1, top):
         return _without_column_numbers(table, listing)
     return table
@@ -58,24 +65,47 @@ def _without_index(table: TextTable, listing: Listing) -> TextTable:
     elif any(map(is_number, titles)):
         if not counts_from(0, titles) or not all(ends):
             return table
-    elif not are_values([ends]) or (len(titles) < 6 and _are_node_numbers(ends)):
+        diagonal = [row[int(n) : int(n) + 1] for n, row in zip(down, body, strict=True)]
+        own = [cell * len(titles) for cell in diagonal if cell]
+        if len(titles) > 2 and len(own) > 1 and not square and has_empty_diagonal(own):
+            cause = f"looks like a square table, but has {len(body)} rows for {len(titles)} columns"
+            raise listing.error(table.lines[0], cause)
+    elif _are_links(titles, body, ends):
         rest = replace(rest, header=titles)
     else:
-        listing.notes.append(f"took the first column for the names of sites; {_IF_INDEX}")
+        listing.notes.append(f"took the first column for the names of sites; {IF_INDEX}")
         return table
     listing.notes.append(_INDEX)
     return rest
 
 
-def _is_index_of_links(table: TextTable, listing: Listing) -> bool:
-    """Without a header, 0, 1, 2 down the side may be the sources of links as well."""
-    ends = [cell for row in table.rows for cell in row[1:3]]
-    if _are_words(ends):
-        listing.notes.append(_INDEX)
+def _are_links(titles: list[str], body: list[list[str]], ends: list[str]) -> bool:
+    """Whether these titles head links, and are not the names of sites."""
+    if not are_values([ends]) or (len(titles) < 6 and _are_node_numbers(ends)):
         return True
-    is_ring = counts_from(1, [row[1] for row in table.rows[:-1]])
-    if are_counts(ends) and not is_ring and not find_square(table):
-        listing.notes.append(f"took the first column for nodes; {_IF_INDEX}")
+    valued = any(map(_OF_A_LINK.match, titles[2:])) and not _OF_A_LINK.match(titles[0])
+    return valued or named_ends(titles, body) is not None
+
+
+def _is_index_of_links(table: TextTable, listing: Listing) -> bool:
+    """Distinct whole numbers down the side may be the sources of links as well."""
+    untitled = are_counts(table.rows[0][:1])
+    rows = table.rows if untitled else table.rows[1:]
+    if min(map(len, rows)) < 3 or not (untitled or ID_TITLE.fullmatch(table.rows[0][0])):
+        return False
+    down, sources, targets = ([row[column] for row in rows] for column in range(3))
+    words = _are_words(sources + targets)
+    if words and not set(sources).isdisjoint(targets):
+        return True
+    if not untitled or table.delimiter == SPACES:
+        return False
+    if words and counts_from(0, down):
+        return True
+    # A ring with weights counts up in two columns, and so does a tree whose root is 0.
+    is_ring = counts_from(1, sources[:-1]) and targets[0] != "0"
+    numbered = counts_from(0, down) and are_counts(sources + targets) and not is_ring
+    if (words and len(set(targets)) == len(rows)) or (numbered and not find_square(table)):
+        listing.notes.append(f"took the first column for nodes; {IF_INDEX}")
     return False
 
 
@@ -94,18 +124,22 @@ def _without_column_numbers(table: TextTable, listing: Listing) -> TextTable:
         listing.notes.append(f"skipped line {table.lines[0]}, which numbers the columns")
         return replace(table, rows=body, lines=table.lines[1:])
     listed_again = top in body or top[::-1] in body
-    if top[0] == "0" and table.lines[0] == 1 and not listed_again and not find_square(table):
-        listing.notes.append(
-            'took line 1 for a link from "0" to "1"; if it is pandas\' header, '
-            "save it with header=False"
-        )
+    doubtful = top[0] == "0" and table.lines[0] == 1 and not listed_again
+    if doubtful and (table.delimiter != SPACES or _stands_apart(body)) and not find_square(table):
+        listing.notes.append(f'took line 1 for a link from "0" to "1"; {IF_HEADER}')
     return table
 
 
+def _stands_apart(body: list[list[str]]) -> bool:
+    """Whether "0 1" is unlike these rows. Most lists set off by spaces begin with that link."""
+    ends = [cell for row in body for cell in row[:2]]
+    fractions = all("." in "".join(row[2:3]) for row in body)
+    return fractions or ("0" not in ends and ends.count("1") != 1)
+
+
 def _is_matrix(rows: list[list[str]]) -> bool:
-    """Whether a square of values is one by design. A few links seldom come out symmetric."""
-    symmetric = rows == list(map(list, zip(*rows, strict=True)))
-    return has_empty_diagonal(rows) and (symmetric or len(rows) > 3 or has_fractions(rows))
+    """Whether a square of values is one by design."""
+    return are_latencies(rows) or (len(rows) > 3 and has_empty_diagonal(rows))
 
 
 def _are_words(cells: list[str]) -> bool:
