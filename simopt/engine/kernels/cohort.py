@@ -18,7 +18,7 @@ class Cohort(Struct):
 
     `outboxes` and `sizes` are empty, or hold for each link what the step under way will send on it.
     `size` is a message's bytes on the wire, which is `fixed` if the scenario sets it. `turn` is the
-    last node to have had the turn. `breathe` is called after each `stride` of work.
+    last node to have had the turn. `breathe` is called after each `stride[0]` of work.
     `evaluated` is empty, or counts each node's evaluations toward its `evaluation_share`.
     """
 
@@ -39,5 +39,5 @@ class Cohort(Struct):
     time_limit: float
     rng: Words2
     answers: Floats2
+    stride: Ints
     breathe: Callback = Struct.UNSET
-    stride: int = 0

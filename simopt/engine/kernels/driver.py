@@ -2,7 +2,6 @@
 
 import math
 import time
-import weakref
 from collections.abc import Callable, Generator
 
 import numpy as np
@@ -63,9 +62,10 @@ class KernelDriver(Driver):
             time_limit=world.stop.time or math.inf,
             rng=world.streams.states("method", world.nodes),
             answers=np.zeros((world.nodes, world.problem.dim)),
+            stride=np.zeros(1, np.int64),
         )
         self._cohort.heard["slot"] = EMPTY
-        self._cohort.breathe = _breather(weakref.proxy(self._cohort))
+        self._cohort.breathe = _breather(self._cohort.stride.data)
         self._kernel, self._per_node = kernel, per_node  # The kernel owns the method's state.
         self._keys, self._booked = roster.agenda.keys.data, NEVER
 
@@ -147,7 +147,7 @@ class KernelDriver(Driver):
         return tuple(sender for sender in used if sender not in held)
 
 
-def _breather(cohort: Cohort) -> Callable[[], None]:
+def _breather(stride: memoryview) -> Callable[[], None]:
     """Compiled code holds the GIL. Running any Python lets other threads, and Ctrl-C, have a go."""
     last = 0.0
 
@@ -155,7 +155,7 @@ def _breather(cohort: Cohort) -> Callable[[], None]:
         nonlocal last
         before, last = last, time.perf_counter()
         is_quick = last - before < _SECONDS_A_STRIDE
-        cohort.stride = min(2 * cohort.stride + 1, _LONGEST_STRIDE) if is_quick else 0
+        stride[0] = min(2 * stride[0] + 1, _LONGEST_STRIDE) if is_quick else 0
 
     return breathe
 

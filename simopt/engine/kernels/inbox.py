@@ -15,7 +15,7 @@ from simopt.engine.network.mail import (
 from simopt.engine.network.routes import exists
 
 
-@jitted
+@inlined
 def open_mail(cohort: Cohort, node: int, now: int) -> int:
     """Fill `mail.letters` from what has arrived, less later rounds, and return how many."""
     mail, step = cohort.roster.post.mail, cohort.roster.lives[node].round

@@ -49,7 +49,7 @@ def advance(cohort: Cohort, chosen: int, until: int) -> None:
         failed = cohort.node.objective.failed or roster.post.mail.failed
         if failed or roster.post.recorder.stopped != RUNNING or chosen != ANY_NODE:
             return
-        if work > cohort.stride:
+        if work > cohort.stride[0]:
             work = 0
             if not call_python(cohort.breathe):
                 return

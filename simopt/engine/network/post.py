@@ -108,6 +108,7 @@ def dispatch(
 ) -> None:
     """Send one payload over `routes.chosen[first:end]`. Mail sorts by `key`, or BY_ARRIVAL."""
     mail, routes, links, recorder = post.mail, post.routes, post.links, post.recorder
+    logs_queues, uses_tray = post.logs_queues, post.uses_tray
     order = sender << 32 | post.sequence[sender] & 0xFFFFFFFF
     post.sequence[sender] += 1
     recorder.messages += end - first
@@ -123,7 +124,7 @@ def dispatch(
         post.arrivals[k] = transmit(links, link, sender, now, size)
         if post.load.shape[0]:
             post.load[link] += 1
-        if post.logs_queues and post.arrivals[k] >= 0:
+        if logs_queues and post.arrivals[k] >= 0:
             log = queue_log(post, sender)
             deliver(post, log, now, links.leaves, order, links.begins, int(EMPTY), link)
     for k in range(first, end):
@@ -137,7 +138,7 @@ def dispatch(
         if slot != EMPTY:
             mail.holders[slot] += 1
         inward = routes.inward[link] if routes.inward.shape[0] else 0
-        if post.uses_tray and arrival == now:
+        if uses_tray and arrival == now:
             inward, receiver, post.arrivals[k] = receiver, tray(post), LATER
         sorts_by = arrival if key == BY_ARRIVAL else key
         deliver(post, receiver, now, sorts_by, order, arrival, slot, inward)

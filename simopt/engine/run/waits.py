@@ -47,6 +47,8 @@ def hear(roster: Roster, node: int, now: int, step: int, arrival: int) -> None:
         wait.pending -= 1
         wait.missing -= arrival >= 0
         wait.ready = max(wait.ready, arrival)
+        if wait.pending and roster.timeout == DETECT:
+            return
         end = max(_end_of_round(roster, node), now)
     if end < time_of(roster.agenda, node):
         schedule(roster.agenda, node, end, WAKE)
@@ -92,28 +94,27 @@ def _count_round(roster: Roster, node: int, now: int) -> None:
     routes, wait, awaited = roster.post.routes, roster.waits[node], roster.lives[node].round - 1
     first, end = routes.in_offsets[node], routes.in_offsets[node + 1]
     doubtful = roster.timeout == DETECT and (roster.had_outage or roster.post.recorder.lost > 0)
-    wait.missing, wait.pending, wait.ready = end - first, 0, now
-    if doubtful or not is_fixed(routes):
+    missing, pending, ready, fixed = end - first, 0, now, is_fixed(routes)
+    if doubtful or not fixed:
         for inward in range(first, end):
             sender = int(routes.sources[inward])
-            if not is_used(routes, sender, int(routes.source_links[inward]), awaited):
-                wait.missing -= 1
+            if not (fixed or is_used(routes, sender, int(routes.source_links[inward]), awaited)):
+                missing -= 1
             elif doubtful:
-                wait.pending += _will_send(roster, sender, awaited)
+                pending += _will_send(roster, sender, awaited)
     # Walk only the top of the heap: later rounds, however many, lie below this one.
     rows, size, index = rows_of(roster.post.mail, node), roster.post.mail.boxes[node].size, 1
     while index:
         if index <= size and rows[index - 1].key <= awaited:
             if rows[index - 1].key == awaited:
-                wait.missing -= 1
-                wait.ready = max(wait.ready, rows[index - 1].arrival)
+                missing -= 1
+                ready = max(ready, rows[index - 1].arrival)
             index *= 2
         else:
             while index & 1:
                 index >>= 1
             index += index > 0
-    if not doubtful:
-        wait.pending = wait.missing
+    wait.missing, wait.pending, wait.ready = missing, pending if doubtful else missing, ready
 
 
 @inlined
