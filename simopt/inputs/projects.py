@@ -25,6 +25,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from simopt.inputs.installed import is_users_file
+from simopt.inputs.numba_cache import keep_private
 from simopt.inputs.opened import digest_of, files_read
 
 # Stored digests of code that uses its own `__name__` depend on this prefix.
@@ -112,8 +113,7 @@ class Project:
             _finder.project, _finder.defers = self, False
             if _finder not in sys.meta_path:
                 sys.meta_path.insert(sys.meta_path.index(PathFinder), _finder)
-            if _NumbaLocator not in _numba_locators():
-                _numba_locators().insert(0, _NumbaLocator)
+            keep_private()
             self._join_path()
             self._offer_stubs(anew=not Path(self.stubs, f"{PACKAGE}.py").exists())
             for name in [name for name in list(sys.modules) if "." not in name]:
@@ -315,34 +315,6 @@ class _Loader(SourceFileLoader):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SourceFileLoader, (self.name, self.path)
-
-
-class _NumbaLocator:
-    """Keeps what `cache=True` compiles with the project's stubs, so for this process only.
-
-    Numba names cached code by its module. Loaded from an earlier process, one model.py's function
-    would stand in for another's, and would hold the data and helpers from before an edit.
-    """
-
-    @staticmethod
-    def from_function(function: Any, file: str) -> object:
-        import numba
-
-        if not isinstance(loader := function.__globals__.get("__loader__"), _Loader):
-            return None
-        config: Any = numba.config
-        folder = loader.project.stubs and str(Path(loader.project.stubs, str(os.getpid())))
-        previous, config.CACHE_DIR = config.CACHE_DIR, folder
-        try:  # Numba's own first locator is the one that reads this setting.
-            return _numba_locators()[1].from_function(function, file)
-        finally:
-            config.CACHE_DIR = previous
-
-
-def _numba_locators() -> list[Any]:
-    from numba.core.caching import CacheImpl
-
-    return CacheImpl._locator_classes
 
 
 def _pickle_by_value(name: str) -> None:
