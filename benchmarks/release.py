@@ -39,6 +39,13 @@ def _many_agents() -> float:
     return simopt.run(messages.opinions(100_000, 5, {"name": "connected-random"})).messages
 
 
+def _small_runs() -> float:
+    scenario = simopt.Scenario(
+        problem={"name": "sphere", "dim": 2}, algorithm={"particles": 16}, stop={"rounds": 10}
+    )
+    return len([simopt.run(scenario, repeat) for repeat in range(500)])
+
+
 WORK: dict[str, Contestant] = {
     "multiswarm": partial(_run, {"name": "multiswarm", "particles": 1000}, 8, 100, 1000),
     "de": islands.ours,
@@ -49,6 +56,7 @@ WORK: dict[str, Contestant] = {
         _run, {"name": "cbo"}, 1000, 5, 300, network={"latency": "1 ms", "loss": 0.05}
     ),
     "cbo, 100,000 agents": _many_agents,
+    "small runs": _small_runs,
     "a user's method": messages.our_climbers,
     "a Python objective, 125 calls a step": partial(objective.through, "multiswarm"),
     "a Python objective, one call a step": partial(objective.through, "pso"),
@@ -72,7 +80,7 @@ def _server(python: str) -> Iterator[Any]:
 
 def _first_run(python: str) -> float:
     with _server(python) as do:
-        return bool(do("pso"))
+        return bool(do("multiswarm"))
 
 
 def main(other: str) -> None:

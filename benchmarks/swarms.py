@@ -18,7 +18,7 @@ from simopt.algorithms.swarms.multiswarm import Multiswarm
 from simopt.compiled import call_address, entry
 from simopt.compiled.streams import Streams
 from simopt.engine.interface import Node
-from simopt.engine.model.world import World
+from simopt.engine.model.world import Setup
 from simopt.scenario.blueprint import draw_up
 
 SWARMS, SIZE, DIM, ROUNDS = 8, 125, 100, 200
@@ -67,10 +67,8 @@ def bare_kernel() -> float:
     plan, streams = draw_up(TABLES, 1, Path()), Streams(1, 0)
     instance = plan.problem.instantiate(streams, SWARMS)
     topology = plan.plan.build(streams.generator("topology"))
-    world = World(
-        plan.problem, instance, topology, plan.network, plan.compute, (), plan.stop, streams
-    )
-    kernel = Multiswarm(particles=SWARMS * SIZE).build(world)
+    setup = Setup(plan.problem, instance, topology, plan.stop, streams)
+    kernel = Multiswarm(particles=SWARMS * SIZE).build(setup)
     node = Node(objective=instance.objective, outbox=np.zeros(DIM + 1), point=np.zeros(DIM))
     _loop.call(node.address, kernel.step.address, kernel.state.address)
     return instance.objective.evaluations * DIM

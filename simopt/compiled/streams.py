@@ -31,6 +31,8 @@ class Streams:
 
     def states(self, purpose: str, count: int) -> np.ndarray:
         """One SFC64 state a row. A row does not depend on `count`."""
+        if not count:  # Seeding a generator is a thirtieth of a small run.
+            return np.empty((0, 4), np.uint64)
         return self.generator(purpose).bit_generator.random_raw((count, 4))
 
 

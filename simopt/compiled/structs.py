@@ -115,7 +115,7 @@ def _field(name: str, annotation: Any, offset: int) -> tuple[types.Type, propert
     def describe(array: np.ndarray) -> tuple[int, ...]:
         if array.dtype != dtype or array.ndim != layout.ndim or not array.flags.c_contiguous:
             raise TypeError(f"{name} must be a contiguous {layout.ndim}-D array of {dtype}")
-        return array.ctypes.data, *array.shape
+        return array.size and array.ctypes.data, *array.shape
 
     kind = types.Array(numba.from_dtype(dtype), layout.ndim, "C")
     return kind, _reference(name, offset, describe)
