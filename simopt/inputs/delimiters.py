@@ -19,7 +19,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
     for delimiter in "\t;|":
         if fit[delimiter] > 0.5 or fit[delimiter] >= max(fit.values()) > 0:
             return SPACES if delimiter == "\t" and _tabs_only_align(sample) else delimiter
-    if fit[","] == 0 or (fit[SPACES] >= fit[","] and _commas_are_insidesplit_cells(sample)):
+    if fit[","] == 0 or (fit[SPACES] >= fit[","] and _commas_are_inside_cells(sample)):
         return SPACES
     with_comma = sum("," in line for line in sample) / len(sample)
     return "," if with_comma > 0.5 or fit[","] >= fit[SPACES] else SPACES
@@ -87,7 +87,7 @@ def _tabs_only_align(sample: Sequence[str]) -> bool:
     return any(len(w) > 1 and all(map(is_number, w)) and not is_number(" ".join(w)) for w in cells)
 
 
-def _commas_are_insidesplit_cells(sample: Sequence[str]) -> bool:
+def _commas_are_inside_cells(sample: Sequence[str]) -> bool:
     """Whether commas are decimal marks, or part of Rocketfuel's names ("Oak+Brook,+IL")."""
     rows = [(line, split_words(line)) for line in sample if "," in line]
     if all(re.search(r",\+[A-Za-z]", line) for line, _ in rows):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt.inputs.installed import is_users_file
+from simopt.inputs.installed import is_users_file, is_users_module
 from simopt.inputs.modules import function_name
 
 # Single precision rounds differently in batches of different sizes.
@@ -111,14 +111,12 @@ def _held_by(function: Callable[..., Any]) -> Iterator[Any]:
         elif kind in (dict, list, tuple):
             if len(value) <= _MOST_ITEMS:
                 waiting += value.values() if kind is dict else value
-        elif value is function or kind is SimpleNamespace or _is_users_class(kind):
+        elif (
+            value is function
+            or kind is SimpleNamespace
+            or is_users_module(sys.modules.get(kind.__module__))
+        ):
             waiting += [kind.__call__, *_attributes(value)]
-
-
-def _is_users_class(kind: type) -> bool:
-    if kind.__module__ == "__main__" or (module := sys.modules.get(kind.__module__)) is None:
-        return True
-    return is_users_file(vars(module).get("__file__") or "<frozen>")
 
 
 def _attributes(value: object) -> list[object]:

@@ -17,7 +17,7 @@ from simopt.report.layout.request import Request
 from simopt.report.layout.scales import HUGE
 from simopt.report.layout.series import NotDrawable
 from simopt.report.layout.sheet import Sheet
-from simopt.report.plots.traffic import graph_sheet, name_graphs
+from simopt.report.plots.traffic import fit_graphs, graph_sheet, name_graphs
 from simopt.report.text import quantities
 from simopt.result import NODE_COLUMNS, TRACE_COLUMNS
 from simopt.study.analysis.outcomes import COSTS
@@ -85,7 +85,9 @@ def spread(data: StudyData, request: Request) -> Sheet:
         caption.append("A run that has stopped keeps its last values.")
     clock = sheet.figure.suptitle(" ", size=LABEL_SIZE)
     sheet.finish("", "", caption)
-    name_graphs(sheet, loads if len(cells) == 1 and loads[0].labels else [])
+    fit_graphs(sheet)
+    if len(cells) == 1 and loads[0].labels:
+        name_graphs(sheet, loads)
 
     def show(cost: float) -> None:
         without_tex(clock).set_text(f"{quantities.LABELS[x]}: {number(cost)}")

@@ -22,6 +22,7 @@ def network(data: StudyData, request: Request) -> Sheet:
     if any(load.nodes > MOST_NAMES for load in loads):
         caption.append(f"Networks of over {MOST_NAMES} nodes are drawn without names.")
     sheet.finish("", "", caption)
+    fit_graphs(sheet)
     name_graphs(sheet, loads)
     return sheet
 
@@ -48,11 +49,15 @@ def graph_sheet(
     return sheet, cells, loads, drawn, caption
 
 
-def name_graphs(sheet: Sheet, loads: list[LinkLoad]) -> None:
-    """Fit the graphs, and name those with `loads`. Call last: both depend on the panels' size."""
+def fit_graphs(sheet: Sheet) -> None:
+    """Call after `finish`, which gives the panels their final size."""
     if engine := sheet.figure.get_layout_engine():
         engine.execute(sheet.figure)
     for ax in sheet.axes:
         ax.autoscale()  # afresh, as each change of the Axes' shape has only widened the limits
-    for ax, load in zip(sheet.axes, loads, strict=False):
+
+
+def name_graphs(sheet: Sheet, loads: list[LinkLoad]) -> None:
+    """Call after `fit_graphs`: where a node's name fits depends on it."""
+    for ax, load in zip(sheet.axes, loads, strict=True):
         name_nodes(ax, load.labels or [str(node) for node in range(load.nodes)])

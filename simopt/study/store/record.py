@@ -18,10 +18,10 @@ import numpy as np
 
 from simopt import limits
 from simopt.errors import InputError, RunError
+from simopt.inputs.installed import is_users_file
 from simopt.inputs.opened import files_read
 from simopt.result import TRACE_COLUMNS, load_of, node_states_of, row_of, samples_of
 from simopt.study.data import REALS, RUN_FIELDS
-from simopt.study.user_code.ownership import is_users_file
 from simopt.study.user_code.probe import Probe
 
 if TYPE_CHECKING:

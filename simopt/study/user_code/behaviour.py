@@ -20,12 +20,8 @@ from typing import Any
 import numpy as np
 
 from simopt.errors import InputError
-from simopt.study.user_code.ownership import (
-    imported_sources,
-    is_users_file,
-    is_users_module,
-    without_comments,
-)
+from simopt.inputs.installed import is_users_file, is_users_module
+from simopt.study.user_code.ownership import imported_sources, without_comments
 from simopt.study.user_code.shipping import Cargo
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes)
@@ -158,7 +154,7 @@ class _Walk:
                 used[variable] = cell.cell_contents
         if own:
             self._cargo.has_overloads |= _is_overloaded(function)
-            self.keywords.add(repr(list(_keywords(code))))
+            self.keywords.add(repr([s.argval for s in steps if s.opname == "KW_NAMES"]))
             self._reach(sys.modules.get(function.__module__))
             loaded = [s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
             used |= {
@@ -260,18 +256,12 @@ class _Walk:
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
+    for step in dis.get_instructions(code):
+        is_unresolved = step.opname == "KW_NAMES"  # By Python 3.11.
+        yield step._replace(argval=code.co_consts[step.arg or 0]) if is_unresolved else step
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _instructions(constant)
-
-
-def _keywords(code: CodeType) -> Iterator[object]:
-    for step in dis.get_instructions(code):
-        if step.opname == "KW_NAMES":
-            yield code.co_consts[step.arg or 0]
-        elif isinstance(step.argval, CodeType):
-            yield from _keywords(step.argval)
 
 
 def _is_overloaded(function: FunctionType) -> bool:

@@ -1,4 +1,4 @@
-"""Tell the user's own modules from installed ones, and find those that a function imports."""
+"""The user's own modules: those that a function imports, and those edited since their import."""
 
 import ast
 import sys
@@ -20,20 +20,6 @@ class Source(NamedTuple):
 
     path: str
     text: bytes | None
-
-
-def is_users_module(module: ModuleType | None) -> bool:
-    """A module that nobody can import, such as a notebook or a loaded file, is the user's too."""
-    if module is None or module.__name__ == "__main__":
-        return True
-    if filename := vars(module).get("__file__"):
-        return is_users_file(filename)
-    if folders := list(vars(module).get("__path__", ())):
-        return is_users_file(folders[0])
-    package = module.__name__.partition(".")[0]
-    if package in sys.stdlib_module_names:
-        return False
-    return package == module.__name__ or is_users_module(sys.modules.get(package))
 
 
 def edited_since_import() -> list[str]:
