@@ -65,6 +65,7 @@ class GeneratorDriver(Driver):
             local=world.problem.local,
             point=self._point,
             points=np.zeros((world.nodes, world.problem.dim)),
+            values=np.zeros(0),
         )
         self.mail = Mailroom(self._script, self.env, world, self._see_to_network)
         self.runaway = Runaway(name, world, self._end_if_only_helpers_remain)
@@ -148,19 +149,37 @@ class GeneratorDriver(Driver):
             )
         if self.steps[node] >= self._step_limit or team.revival or self.over:
             return self.env.event()
-        if (shape := getattr(x, "shape", None) or np.shape(x) or (1,)) != self._point.shape:
-            raise InputError(
-                f"evaluate(): got shape {shape}; a point has shape {self._point.shape}"
-            )
-        self._point[:] = x
-        if self.world.problem.binary and (self._point % 1).any():
-            raise InputError(f"evaluate(): {self.world.problem.name} takes bits, each 0 or 1")
-        value = steps.begin_step.call(script.address, node, self.env.now)
+        shape = getattr(x, "shape", None) or np.shape(x) or (1,)
+        if shape == self._point.shape:
+            self._point[:] = x
+            self._require_bits(self._point)
+            value = steps.begin_step.call(script.address, node, self.env.now)
+        else:
+            value = self._begin_batch(node, x, shape)
         self.runaway.evaluated()
         order = priority(FINISH, node, len(self._teams))
         done = Alarm(self.env, script.end, order, self.world.instance.true_value(value))
         done.callbacks.append(lambda _: self._finish_step(node))
         return done
+
+    def _begin_batch(self, node: int, points: Any, shape: tuple[int, ...]) -> np.ndarray:
+        script, count, dim = self._script, shape[0], len(self._point)
+        if shape[1:] != (dim,) or not count:
+            raise InputError(
+                f"evaluate(): got shape {shape}; a point has shape ({dim},), and a batch has "
+                "a row for each of one or more points"
+            )
+        if count > len(script.values):
+            script.rows, script.columns = np.zeros(shape), np.zeros(count * dim)
+            script.values = np.zeros(count)
+        script.rows[:count] = points
+        self._require_bits(script.rows[:count])
+        steps.begin_batch.call(script.address, node, self.env.now, count)
+        return script.values[:count]
+
+    def _require_bits(self, points: np.ndarray) -> None:
+        if self.world.problem.binary and (points % 1).any():
+            raise InputError(f"evaluate(): {self.world.problem.name} takes bits, each 0 or 1")
 
     def sleep(self, node: int, duration: int, value: Any = None) -> simpy.Event:
         instant, end = self.mail.instant, int(self.env.now) + duration

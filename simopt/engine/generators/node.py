@@ -84,6 +84,7 @@ class ScriptNode:
     def evaluate(self, x: Any) -> simpy.Event:
         """An event that takes one step's time, and gives the objective at `x`.
 
+        Given a row for each of several points, it gives an array of their values, in one step.
         Outside the bounds, or where the objective is not finite, it gives the worst value:
         infinity, or minus infinity when maximising.
         """

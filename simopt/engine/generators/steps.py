@@ -2,7 +2,7 @@
 
 import math
 
-from simopt.compiled import Floats, Floats2, Struct, column_of, copy, entry
+from simopt.compiled import Floats, Floats2, Struct, column_of, copy, entry, inlined, matrix_in
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.mail import pop_through, release, reserve_letters, rows_of, take_slot
 from simopt.engine.network.post import BY_ARRIVAL, deliver, take_turns, tray
@@ -18,14 +18,20 @@ TOPOLOGY_CHOOSES = -1
 STOPPED, MOVED, IN_TRAY = 1, 2, 4
 
 
-class Script(Struct):
-    """A row of `points` is the best that a node has evaluated, or in a `local` problem its last."""
+class Script(Struct, swapped=("rows", "columns", "values")):
+    """A row of `points` is the best that a node has evaluated, or in a `local` problem its last.
+
+    A step evaluates `point`, or the first of `rows`. The objective gets those as `columns`.
+    """
 
     roster: Roster
     objective: Objective
     local: bool
     point: Floats
     points: Floats2
+    values: Floats
+    rows: Floats2 = Struct.UNSET
+    columns: Floats = Struct.UNSET
     outside: int = 0
     slot: int = 0
     end: int = 0
@@ -105,20 +111,55 @@ def wake(roster: Roster, node: int, now: int) -> int:
 @entry
 def begin_step(script: Script, node: int, now: int) -> float:
     """Evaluate `script.point`, and set `script.end`. Outside the box the value is worst."""
-    objective, x, life = script.objective, script.point, script.roster.lives[node]
-    invalid, value, whole = objective.invalid, math.inf, math.inf
-    if inside(objective, x):
+    objective, x = script.objective, script.point
+    invalid, value, is_inside = objective.invalid, math.inf, inside(objective, x)
+    if is_inside:
         evaluate_for(objective, node, column_of(x), objective.scratch)
-        value = whole = objective.scratch[0]
-        if script.local:
-            whole = observe_point(objective, x)
+        value = objective.scratch[0]
     else:
         script.outside += 1
+    _offer(script, node, value, x, is_inside)
+    script.end = lives.begin_step(script.roster, node, now, 1, objective.invalid - invalid)
+    return value
+
+
+@entry
+def begin_batch(script: Script, node: int, now: int, count: int) -> None:
+    """As `begin_step`, for `count` of `script.rows`. Fills `script.values`."""
+    objective, rows, values = script.objective, script.rows, script.values
+    invalid, within = objective.invalid, 0
+    for k in range(count):
+        within += inside(objective, rows[k])
+    columns, column = matrix_in(script.columns, 0, rows.shape[1], within), 0
+    for k in range(count):
+        if within == count or inside(objective, rows[k]):
+            for d in range(rows.shape[1]):
+                columns[d, column] = rows[k, d]
+            column += 1
+    if within:
+        evaluate_for(objective, node, columns, values)
+    best, least = -1, math.inf
+    for k in range(count - 1, -1, -1):  # From the back, as each value moves up to its row.
+        if within == count or inside(objective, rows[k]):
+            column -= 1
+            values[k] = values[column]
+            if values[k] <= least:
+                best, least = k, values[k]
+        else:
+            values[k] = math.inf
+    script.outside += count - within
+    _offer(script, node, least, rows[max(best, 0)], best >= 0)
+    script.end = lives.begin_step(script.roster, node, now, count, objective.invalid - invalid)
+
+
+@inlined
+def _offer(script: Script, node: int, value: float, x: Floats, is_inside: bool) -> None:
+    """The best point of a step may be the node's new answer."""
+    life = script.roster.lives[node]
+    whole = observe_point(script.objective, x) if script.local and is_inside else value
     if script.local or whole < life.value or life.value == math.inf:
         life.value = life.held = whole
         copy(script.points[node], x)
-    script.end = lives.begin_step(script.roster, node, now, 1, objective.invalid - invalid)
-    return value
 
 
 @entry
