@@ -6,8 +6,29 @@ import os
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
-SECTIONS = ("swarms", "islands", "messages", "sharing", "objective", "sweeps", "startup", "scale")
-_PACKAGES = ("simopt-net", "numba", "numpy", "simpy", "scipy", "pygmo", "pyswarms", "evosax", "jax")
+SECTIONS = (
+    "swarms",
+    "islands",
+    "optimizers",
+    "messages",
+    "sharing",
+    "objective",
+    "sweeps",
+    "startup",
+    "scale",
+)
+_PACKAGES = (
+    "simopt-net",
+    "numba",
+    "numpy",
+    "simpy",
+    "scipy",
+    "cma",
+    "pygmo",
+    "pyswarms",
+    "evosax",
+    "jax",
+)
 
 
 def main() -> None:

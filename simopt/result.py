@@ -97,7 +97,8 @@ class Result:
     `error` is NaN where the optimum is unknown, and `useful` is None for a user's own method.
     `dropped` is the part of `lost` that met a full queue; `invalid` counts evaluations that gave
     NaN or infinity, and `timeouts` the waits that gave up. `notes` says what was assumed or
-    noticed, and `waiting` which nodes wait for whom after a deadlock.
+    noticed, and `waiting` which nodes wait for whom after a deadlock. `violation` is the sum of
+    what exceeds the constraints at `x`: above 0, no feasible point was found.
     """
 
     repeat: int
@@ -122,6 +123,7 @@ class Result:
     notes: tuple[str, ...] = ()
     waiting: dict[int, tuple[int, ...]] = field(default_factory=dict, repr=False)
     timeouts: int = 0
+    violation: float = 0.0
     _samples: np.ndarray = field(kw_only=True, repr=False)
     _load: LinkLoad | None = field(default=None, kw_only=True, repr=False)
     _nodes: NodeStates | None = field(default=None, kw_only=True, repr=False)
@@ -167,6 +169,7 @@ class Result:
         }
         rare = "dropped", "invalid", "timeouts"
         rows |= {name: f"{n:,}" for name in rare if (n := getattr(self, name))}
+        rows |= {"violation": f"{self.violation:.3g}"} if self.violation else {}
         return html_card(f"Repeat {self.repeat}: {ending}", rows.items(), self.notes)
 
 

@@ -13,6 +13,8 @@ METHODS = {
     "de": "islands.de:De",
     "clpso": "islands.clpso:Clpso",
     "sade": "islands.sade:Sade",
+    "islands": "islands.asktell.islands:AnyIslands",
+    "master-worker": "islands.asktell.master_worker:MasterWorker",
     "cbo": "agents.cbo:Cbo",
     "pso": "swarms.pso:Pso",
     "dppso": "swarms.dppso:Dppso",

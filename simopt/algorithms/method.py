@@ -2,7 +2,9 @@
 
 import sys
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer
 
@@ -11,6 +13,7 @@ from simopt.engine.interface import (
     DEFAULT_ROUNDS,
     NEVER,
     SCHEDULES,
+    Farm,
     Kernel,
     Node,
     Setup,
@@ -27,7 +30,7 @@ from simopt.topologies import NetworkPlan, Topology
 ON_NEWS = BY_BUDGET = 0
 
 
-def _timeout(value: object) -> int:
+def parse_timeout(value: object) -> int:
     return NEVER if canonical_name(value) == "never" else parse_duration(value)
 
 
@@ -98,9 +101,10 @@ class Method(Table):
     uses_local_losses: ClassVar[bool] = False
     later_keys: ClassVar[tuple[str, ...]] = ()
     needs_links_listed: ClassVar[bool] = False
+    has_master: ClassVar[bool] = False
 
     schedule: Schedule = Field("async", description='"async", "sync" or "turns"')
-    timeout: Annotated[int, BeforeValidator(_timeout)] | None = Field(
+    timeout: Annotated[int, BeforeValidator(parse_timeout)] | None = Field(
         None, description='the longest wait under "sync", or "never"'
     )
 
@@ -109,6 +113,13 @@ class Method(Table):
         fields = type(self).model_fields
         unused = {key for key in self.later_keys if getattr(self, key) == fields[key].default}
         return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def loaded(self, folder: Path) -> Self:
+        """With the user's functions that it names loaded, as seen from `folder`."""
+        return self
+
+    def functions(self) -> list[Callable[..., Any]]:
+        return []
 
     def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
         """Refuse a pairing that cannot work, with the reason."""
@@ -134,5 +145,5 @@ class Method(Table):
         return (sys.modules[type(self).__module__].step,)
 
     @abstractmethod
-    def build(self, setup: Setup) -> Kernel:
+    def build(self, setup: Setup) -> Kernel | Farm:
         """The state of all nodes for one run. The kernel touches only its own node's part."""

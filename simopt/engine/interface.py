@@ -4,8 +4,10 @@ A kernel learns what has arrived and says what to send. When either happens, how
 takes and what becomes of a message are the engine's business, and may be settled at any later time.
 """
 
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 
@@ -15,12 +17,19 @@ from simopt.engine.model.settings import NEVER as NEVER
 from simopt.engine.model.settings import SCHEDULES as SCHEDULES
 from simopt.engine.model.settings import Stop as Stop
 from simopt.engine.model.world import Setup as Setup
+from simopt.problems import Problem
 from simopt.problems.objective import Objective
 
 LETTER = np.dtype(
     [("slot", "i4"), ("sender", "i4"), ("link", "i4"), ("fresh", "?"), ("used", "?")], align=True
 )
 Letters = Annotated[np.ndarray, Layout(LETTER)]
+Session = AbstractContextManager[Sequence[str]]
+"""What a run takes place in. Once it is left, what it gave holds notes for the result."""
+OUTSIDE = (
+    "The optimizer asked for points outside the bounds. They were taken as worst, unevaluated, "
+    "and counted as evaluations. Give it node.bounds."
+)
 
 
 class Node(Struct, swapped=("rng", "letters", "payloads", "outbox", "outboxes", "sizes", "point")):
@@ -70,6 +79,45 @@ class Kernel:
     size: int | None = None
     addressed: bool = False
     budgeted: bool = False
+    session: Session = nullcontext(())  # noqa: RUF009
+
+
+class Batch:
+    """Rows of `points` to evaluate, and later their `values`. The rest is the asker's."""
+
+    __slots__ = ("asked", "handle", "points", "values")
+    values: np.ndarray
+
+    def __init__(self, asked: np.ndarray, points: np.ndarray, handle: Any) -> None:
+        self.asked, self.points, self.handle = asked, points, handle
+
+
+class Asker(Protocol):
+    """One that `overlaps` may be asked again before it has been told.
+
+    `advice` is empty, or says how to make it give more points at once.
+    """
+
+    name: str
+    advice: str
+    overlaps: bool
+
+    def ask(self) -> Batch: ...
+
+    def tell(self, batch: Batch) -> None: ...
+
+
+@dataclass(frozen=True)
+class Farm:
+    """In place of a kernel: node 0 holds what `start` makes, and the others evaluate its points."""
+
+    start: Callable[[], Asker]
+    session: Session
+
+
+def point_bytes(problem: Problem) -> int:
+    """Bits travel eight to a byte."""
+    return (problem.dim + 7) // 8 if problem.binary else 8 * problem.dim
 
 
 @inlined

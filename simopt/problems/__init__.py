@@ -12,6 +12,7 @@ from simopt.problems.bbob import BBOB
 from simopt.problems.binary import BIPOLAR6, DECEPTIVE3, TRAP5, Binary
 from simopt.problems.problem import Family, Instance, Problem
 from simopt.problems.regression import Regression
+from simopt.problems.restrictions import with_restrictions
 from simopt.problems.user import UserFamily
 from simopt.settings import pick, validate
 
@@ -72,4 +73,5 @@ def prepare_problem(table: Mapping[str, Any], folder: Path) -> Problem:
     """Check a [problem] table, and read the files it names under `folder`."""
     name, family = family_of(table)
     keys = {key: value for key, value in table.items() if key != "name"}
-    return family.prepare(name, validate(family.keys, keys, "problem"), folder)
+    problem = family.prepare(name, validate(family.keys, keys, "problem"), folder)
+    return with_restrictions(problem, folder)

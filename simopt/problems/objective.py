@@ -10,6 +10,7 @@ from simopt.compiled import (
     column_of,
     inlined,
     jitted,
+    matrix_in,
     signal_raised,
 )
 
@@ -102,3 +103,26 @@ def inside(objective: Objective, x: Floats) -> bool:
     for d in range(x.shape[0]):
         outside += not objective.low[d] <= x[d] <= objective.high[d]
     return outside == 0
+
+
+@jitted
+def evaluate_rows(
+    objective: Objective, owner: int, rows: Floats2, scratch: Floats, values: Floats
+) -> int:
+    """As `evaluate_for`, with a row a point. Returns how many are in the box; others are worst."""
+    count, within = rows.shape[0], 0
+    for k in range(count):
+        within += inside(objective, rows[k])
+    columns, column = matrix_in(scratch, 0, rows.shape[1], within), 0
+    for k in range(count):
+        if within == count or inside(objective, rows[k]):
+            for d in range(rows.shape[1]):
+                columns[d, column] = rows[k, d]
+            column += 1
+    if within:
+        evaluate_for(objective, owner, columns, values)
+    for k in range(count - 1, -1, -1):  # From the back, as each value moves up to its row.
+        is_inside = within == count or inside(objective, rows[k])
+        column -= is_inside
+        values[k] = values[column] if is_inside else math.inf
+    return within

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,11 @@ from simopt.errors import InputError
 from simopt.problems.objective import Objective
 from simopt.settings import Count, Number, Table
 
+if TYPE_CHECKING:
+    from simopt.problems.constraints import Constraints
+
+INFEASIBLE = 2.0**500
+"""Under constraints, a value from here up stands for a violation."""
 _LARGEST_BOUND = 1e150
 _ROUNDING = 1e-9
 BOUNDS_HELP = "one (low, high) pair, one per coordinate, or a table of low and high"
@@ -28,6 +33,8 @@ class ProblemKeys(Table):
     dim: Count | None = Field(None, description="number of coordinates")
     start: Any = Field(None, description="starting points of the first members")
     optimum: Number | None = Field(None, description="the best possible value, for `error`")
+    integers: Any = Field(None, description="coordinates that take whole numbers, or true for all")
+    constraints: Any = Field(None, description="a function whose values must be at most 0")
 
 
 class BoxKeys(ProblemKeys):
@@ -42,13 +49,14 @@ class Instance:
     """A problem as one run meets it.
 
     Methods minimise `objective`, whose values are `sign * (f - bias)`. `floor` is the least of
-    those values, or NaN where that is unknown. `keep` holds what the objective points into.
+    those values, or NaN where that is unknown. `keep` and `gate` hold what it points into.
     """
 
     objective: Objective
     bias: float
     floor: float
     keep: Any = None
+    gate: Any = None
 
     def true_value(self, minimised: Any) -> Any:
         return self.objective.sign * minimised + self.bias
@@ -70,6 +78,8 @@ class Problem(ABC):
     binary: bool = False
     local: bool = False
     notes: tuple[str, ...] = ()
+    integers: tuple[int, ...] = ()
+    constraints: "Constraints | None" = None
 
     def __post_init__(self) -> None:
         self._given_start()
@@ -81,9 +91,23 @@ class Problem(ABC):
         return len(self.low)
 
     @property
+    def is_restricted(self) -> bool:
+        return bool(self.integers or self.constraints)
+
+    @property
+    def ceiling(self) -> float:
+        """As minimised, the values below it are those of feasible points."""
+        return INFEASIBLE if self.constraints else np.inf
+
+    @property
+    def has_error(self) -> bool:
+        """Whether runs will have an `error`."""
+        return self.keys.optimum is not None if self.is_restricted else self.knows_optimum
+
+    @property
     @abstractmethod
     def knows_optimum(self) -> bool:
-        """Whether runs will have an `error`."""
+        """Whether the best value is known, if there are no integers or constraints."""
 
     @property
     def defined_everywhere(self) -> bool:
@@ -121,7 +145,11 @@ class Problem(ABC):
 
     def describe(self) -> dict[str, Any]:
         """Everything that can change a result, JSON-safe. Subclasses add their own keys."""
-        start = self._given_start()
+        start, later = self._given_start(), dict[str, Any]()
+        if self.integers:
+            later["integers"] = len(self.integers) == self.dim or list(self.integers)
+        if self.constraints:
+            later["constraints"] = [part.describe() for part in self.constraints.parts]
         return {
             "name": self.name,
             "dim": self.dim,
@@ -129,7 +157,7 @@ class Problem(ABC):
             "start": summarise(start) if len(start) else None,
             "optimum": self.keys.optimum,
             "maximize": self.maximize,
-        }
+        } | later
 
     @property
     def starts_given(self) -> int:
@@ -139,7 +167,10 @@ class Problem(ABC):
         """Numbers uniform on [0, 1) as points uniform in the box."""
         if self.binary:
             return np.floor(2 * shares)
-        return np.minimum(self.low + shares * (self.high - self.low), self.high)
+        points = self.low + shares * (self.high - self.low)
+        if whole := list(self.integers):
+            points[..., whole] = np.floor(points[..., whole] + shares[..., whole])
+        return np.minimum(points, self.high)
 
     def starting_points(self, streams: Streams, members: int) -> np.ndarray:
         """One row a member of the whole population. A row does not depend on `members`."""
@@ -158,7 +189,7 @@ class Problem(ABC):
     ) -> Instance:
         """An instance of the function at address `function`, whose best value is `optimum`."""
         sign = -1.0 if self.maximize else 1.0
-        if self.keys.optimum is not None:
+        if self.keys.optimum is not None or self.is_restricted:
             optimum = self.keys.optimum
         objective = Objective(
             function=function,
@@ -184,6 +215,12 @@ class Problem(ABC):
         wrong = (points < self.low) | (points > self.high)
         if self.binary:
             wrong |= points % 1 != 0
+        for member, k in np.argwhere(points[:, list(self.integers)] % 1):
+            d = self.integers[k]
+            raise InputError(
+                f"problem.start: {points[member, d]:g} (point {member}, coordinate {d}) is not a "
+                "whole number"
+            )
         if wrong.any():
             member, d = np.argwhere(wrong)[0]
             cause = "is not 0 or 1" if self.binary else "is outside the bounds"

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,9 @@ from simopt.algorithms.method import BY_BUDGET
 from simopt.compiled import Entry, announcing_compiles
 from simopt.compiled.streams import Streams
 from simopt.engine.generators.driver import GeneratorDriver
+from simopt.engine.generators.farm import FarmDriver
 from simopt.engine.generators.node import driver_of
+from simopt.engine.interface import Farm, Session
 from simopt.engine.kernels.driver import KernelDriver
 from simopt.engine.model.compute_settings import Compute
 from simopt.engine.model.fault_settings import (
@@ -35,7 +38,8 @@ from simopt.errors import InputError, unknown
 from simopt.inputs.projects import enter_project_of
 from simopt.inputs.units import SECOND, format_duration
 from simopt.problems import Problem, prepare_problem
-from simopt.problems.user import UserProblem
+from simopt.problems.restrictions import restricted, through_gate
+from simopt.problems.user import UserProblem, python_objective
 from simopt.result import HORIZON_KEY, Result
 from simopt.scenario.user_method import DEFAULT_TOPOLOGY, UserMethod, prepare_user_method
 from simopt.settings import pick, validate
@@ -77,8 +81,11 @@ class Blueprint:
 
     def functions(self) -> list[Callable[..., Any]]:
         objective = [self.problem.function] if isinstance(self.problem, UserProblem) else []
-        method = self.method.functions() if isinstance(self.method, UserMethod) else []
-        return objective + method + self.compute.functions()
+        return objective + self.method.functions() + self._lesser_functions()
+
+    def _lesser_functions(self) -> list[Callable[..., Any]]:
+        constraints = self.problem.constraints
+        return self.compute.functions() + (constraints.functions() if constraints else [])
 
     def describe(self) -> dict[str, Any]:
         """Every setting, with defaults filled in and durations in nanoseconds."""
@@ -109,16 +116,19 @@ class Blueprint:
         needs = Needs.of(self.network, paths, self.plan.listed, bool(self.faults))
         if isinstance(self.method, UserMethod):
             kernels = GeneratorDriver.entries(needs)
+        elif self.method.has_master:
+            kernels = FarmDriver.entries(needs)
         else:
             kernels = self.method.kernels() + KernelDriver.entries(needs)
+        kernels += (through_gate, python_objective) * self.problem.is_restricted
         return (*self.problem.kernels(), *kernels, *pace_entries(self.compute))
 
     def simulate(self, repeat: int, timeline: Path | None) -> Result:
         self.compile(None)
-        for function in self.compute.functions():
+        method = self.method
+        own = [method.function] if isinstance(method, UserMethod) else method.functions()
+        for function in self._lesser_functions() + own:
             enter_project_of(function)
-        if isinstance(self.method, UserMethod):
-            enter_project_of(self.method.function)
         began, streams = time.perf_counter(), Streams(self.seed, repeat)
         topology = self.plan.build(streams.generator("topology"))
         notes = [*self.notes, *topology.notes]
@@ -126,7 +136,7 @@ class Blueprint:
             notes.append(f"{absent} in some repeats.")
         world = World(
             problem=self.problem,
-            instance=self.problem.instantiate(streams, topology.nodes),
+            instance=restricted(self.problem, self.problem.instantiate(streams, topology.nodes)),
             topology=self.method.wire(topology) if isinstance(self.method, Method) else topology,
             network=self.network,
             compute=self.compute,
@@ -136,9 +146,10 @@ class Blueprint:
             record_nodes=self.record.nodes,
             timeline=timeline,
         )
-        driver = self._driver(world)
-        pace, result = driver.roster.pace, run_to_stop(driver, notes, began)
-        notes = [*self._horizon_notes(result), *pace_notes(pace)]
+        driver, session = self._driver(world)
+        with session as remarks:
+            pace, result = driver.roster.pace, run_to_stop(driver, notes, began)
+        notes = [*remarks, *self._horizon_notes(result), *pace_notes(pace)]
         return replace(result, notes=(*result.notes, *notes)) if notes else result
 
     def _horizon_notes(self, result: Result) -> list[str]:
@@ -161,13 +172,14 @@ class Blueprint:
             f"Set {HORIZON_KEY} to {remedy}."
         ]
 
-    def _driver(self, world: World) -> Driver:
+    def _driver(self, world: World) -> tuple[Driver, Session]:
         method = self.method
         if isinstance(method, UserMethod):
-            return driver_of(world, method.function, method.parameters)
-        return KernelDriver(
-            world, method.build(world), method.schedule, method.timeout, self.per_node
-        )
+            return driver_of(world, method.function, method.parameters), nullcontext(())
+        built, pacing = method.build(world), (method.schedule, method.timeout)
+        if isinstance(built, Farm):
+            return FarmDriver(world, built, *pacing), built.session
+        return KernelDriver(world, built, *pacing, self.per_node), built.session
 
 
 def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
@@ -213,11 +225,11 @@ def _method(table: Mapping[str, Any], folder: Path) -> tuple[str | None, Method 
         return None, prepare_user_method(table, folder)
     name = pick(table.get("name", "multiswarm"), METHODS, "algorithm.name")
     parameters = {key: value for key, value in table.items() if key != "name"}
-    return name, validate(method_class(name), parameters, "algorithm")
+    return name, validate(method_class(name), parameters, "algorithm").loaded(folder)
 
 
 def _links_used(method: Method | UserMethod) -> Uses:
-    if isinstance(method, UserMethod):
+    if isinstance(method, UserMethod) or method.has_master:
         return "any link"
     return "every link" if method.needs_links_listed else "the chosen links"
 
@@ -235,7 +247,7 @@ def _network(table: Mapping[str, Any]) -> tuple[Network, dict[str, Any]]:
 def _check_together(blueprint: Blueprint) -> None:
     problem, method, plan = blueprint.problem, blueprint.method, blueprint.plan
     for key in ("error", "mean_error", "worst_error"):
-        if getattr(blueprint.stop, key) is not None and not problem.knows_optimum:
+        if getattr(blueprint.stop, key) is not None and not problem.has_error:
             raise InputError(
                 f"stop.{key}: the optimum is unknown; give problem.optimum, or use stop.value"
             )
@@ -247,6 +259,12 @@ def _check_together(blueprint: Blueprint) -> None:
             raise InputError(
                 f"algorithm.name: {blueprint.method_name} works on {method.solves[0]} problems, "
                 f"and {problem.name} is {kind}"
+            )
+        if method.uses_local_losses and problem.is_restricted:
+            raise InputError(
+                f"problem.{'integers' if problem.integers else 'constraints'}: "
+                f"{blueprint.method_name} follows gradients, which know nothing of whole numbers "
+                'or constraints; use a method that compares values, such as "de" or "islands"'
             )
         method.check(problem, plan, blueprint.stop)
         members = method.members(plan.nodes)

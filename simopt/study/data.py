@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 Shown = str | int | float | bool
 RUN_FIELDS = ROW_FIELDS | {"failure": "object"}
-RUN_FIELDS["timeouts"] = RUN_FIELDS.pop("timeouts")  # Last, so that older columns keep their place.
+# Last, so that older columns keep their place.
+RUN_FIELDS |= {name: RUN_FIELDS.pop(name) for name in ("timeouts", "violation")}
 REALS = tuple(name for name, dtype in RUN_FIELDS.items() if dtype == "float64")
 
 

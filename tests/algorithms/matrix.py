@@ -11,7 +11,10 @@ from tests.invariants import assert_invariants
 SCHEDULES = ("async", "sync", "turns")
 _SMALL = {"particles": 16, "population": 6, "se": 3, "search_steps": 1, "cf": 1}
 
-every_method = pytest.mark.parametrize("method", METHODS)
+# A master and its workers are no peers on a graph, and have tests of their own.
+PEER_METHODS = [name for name in METHODS if not method_class(name).has_master]
+
+every_method = pytest.mark.parametrize("method", PEER_METHODS)
 every_schedule = pytest.mark.parametrize("schedule", SCHEDULES)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import simopt
-from simopt.algorithms import METHODS, method_class
+from simopt.algorithms import method_class
 from tests.algorithms.matrix import (
+    PEER_METHODS,
     bowl,
     every_method,
     points_evaluated,
@@ -16,7 +17,7 @@ from tests.algorithms.matrix import (
     takes_reals,
 )
 
-every_real_method = pytest.mark.parametrize("method", list(filter(takes_reals, METHODS)))
+every_real_method = pytest.mark.parametrize("method", list(filter(takes_reals, PEER_METHODS)))
 
 
 def observers_calls(method, result, nodes=4):

@@ -129,7 +129,7 @@ def test_a_replacement_that_fails_is_tried_again_and_loses_no_old_run(tmp_path, 
 
 
 def test_timeouts_follow_the_released_columns(tmp_path):
-    columns = [*pd.read_csv(RELEASE / "runs.csv").columns, "timeouts"]
+    columns = [*pd.read_csv(RELEASE / "runs.csv").columns, "timeouts", "violation"]
     runs = stored_sweep(tmp_path).runs
     assert list(runs.columns) == list(pd.read_csv(tmp_path / "runs.csv").columns) == columns
     assert runs["timeouts"].dtype == "int64"

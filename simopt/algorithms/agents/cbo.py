@@ -57,6 +57,7 @@ class Cbo(Method):
             own_mask=own_mask,
             by_ratio=self.weight == "ratio",
             offset=self._offset_of_minimised(setup.instance),
+            ceiling=problem.ceiling,
             period=period_of(self.send),
             start=problem.starting_points(setup.streams, setup.nodes),
             opinions=np.zeros((setup.nodes, width)),
@@ -85,6 +86,7 @@ class Agents(Struct):
     own_mask: bool
     by_ratio: bool
     offset: float
+    ceiling: float
     period: int
     start: Floats2
     opinions: Floats2
@@ -162,7 +164,7 @@ def _follow_own_scores(node: Node, agents: Agents) -> bool:
 def _move(node: Node, agents: Agents, d: int, letter: int, better: float, own: float) -> bool:
     """Move coordinate `d` toward the letter's, and say whether it changed."""
     x, weight = agents.opinions[node.id], 1.0
-    if agents.by_ratio and better + agents.offset > 0.0 and own + agents.offset < math.inf:
+    if agents.by_ratio and better + agents.offset > 0.0 and own + agents.offset < agents.ceiling:
         weight = (better + agents.offset) / (own + agents.offset)
     before = x[d]
     wanted = before + agents.mu * weight * (payload(node, letter)[d] - before)

@@ -70,6 +70,11 @@ class Ga(IslandMethod):
                 f"algorithm.elites: {self.elites} leaves no room for a child in a population of "
                 f"{self.population}"
             )
+        if self.selection == "roulette" and problem.constraints:
+            raise InputError(
+                'algorithm.selection: "roulette" weighs members by their values, and an '
+                'infeasible one has none; with constraints use "tournament"'
+            )
         if self.selection == "tournament" and self.tournament_size > self.population:
             raise InputError(
                 f"algorithm.tournament_size: {self.tournament_size} is more than the population "

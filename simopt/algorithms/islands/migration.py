@@ -1,7 +1,8 @@
-"""What `ga`, `de`, `clpso` and `sade` share: a population on each node, and one migration rule.
+"""What the island methods share: a population on each node, and one migration rule.
 
-An island sends its best `migrants`, when its own search improves its best or every so many steps.
-A migrant replaces the worst member if it is better and not already there.
+An island sends its best `migrants`, or random ones, when its own search improves its best or every
+so many steps. A migrant replaces the worst member, or a random one, if it is better than that
+member and not already there.
 """
 
 from typing import Annotated
@@ -12,11 +13,21 @@ from pydantic import Field
 from simopt.algorithms.method import Method, period_of, sends_now, word_or_steps
 from simopt.compiled import Entry, Floats, Floats2, Floats3, Ints, Struct, copy, inlined, jitted
 from simopt.compiled.streams import integer_below
-from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, payload, send, use
+from simopt.engine.interface import (
+    Kernel,
+    Node,
+    Setup,
+    Stop,
+    answer,
+    payload,
+    point_bytes,
+    send,
+    use,
+)
 from simopt.errors import InputError
 from simopt.problems import Problem
 from simopt.problems.objective import evaluate
-from simopt.settings import Count
+from simopt.settings import Count, one_of
 from simopt.topologies import NetworkPlan
 
 
@@ -28,29 +39,49 @@ class Islands(Struct):
 
     migrants: int
     period: int
-    start: Floats3
     x: Floats3
     values: Floats2
     ranking: Ints
+    start: Floats3 = Struct.UNSET
+    select_random: bool = False
+    replace_random: bool = False
 
 
-class IslandMethod(Method):
-    """A population method with an island on each node."""
+class Migrating(Method):
+    """A method whose nodes are islands."""
 
     default_topology = {"name": "ring", "nodes": 8}
+    later_keys = ("select", "replace")
 
-    population: Count = Field(50, description="members on each node")
-    migrants: Count = Field(1, description="how many of its best members an island sends")
+    population: Count | None
+    migrants: Count = Field(1, description="how many of its members an island sends")
     send: Annotated[str | int, word_or_steps("improvement")] = Field(
         "improvement", description='"improvement", or every so many steps'
     )
+    select: Annotated[str, one_of("best", "random")] = Field(
+        "best", description='which members are sent: "best" or "random"'
+    )
+    replace: Annotated[str, one_of("worst", "random")] = Field(
+        "worst", description='whose place a better migrant takes: "worst" or "random"'
+    )
 
     def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
-        if self.migrants > self.population:
+        if self.population and self.migrants > self.population:
             raise InputError(
                 f"algorithm.migrants: {self.migrants} is more than the population of "
                 f"{self.population}"
             )
+
+    def kernel(self, step: Entry, state: Struct, problem: Problem) -> Kernel:
+        """A message holds each migrant's value and then its point."""
+        width = self.migrants * (1 + problem.dim)
+        return Kernel(step, state, width, size=self.migrants * (8 + point_bytes(problem)))
+
+
+class IslandMethod(Migrating):
+    """A population method with an island on each node."""
+
+    population: Count = Field(50, description="members on each node")
 
     def members(self, nodes: int) -> int:
         return nodes * self.population
@@ -65,13 +96,9 @@ class IslandMethod(Method):
             x=np.zeros((nodes, dim, self.population)),
             values=np.zeros((nodes, self.population)),
             ranking=np.zeros(self.population, np.int64),
+            select_random=self.select == "random",
+            replace_random=self.replace == "random",
         )
-
-    def kernel(self, step: Entry, state: Struct, problem: Problem) -> Kernel:
-        """A message holds each migrant's value and then its point. Bits travel eight to a byte."""
-        point_bytes = (problem.dim + 7) // 8 if problem.binary else 8 * problem.dim
-        width = self.migrants * (1 + problem.dim)
-        return Kernel(step, state, width, size=self.migrants * (8 + point_bytes))
 
 
 @jitted
@@ -90,7 +117,12 @@ def immigrate(node: Node, islands: Islands) -> float:
     for k in range(node.mail):
         for index in range(islands.migrants):
             migrant = payload(node, k)[index * width : (index + 1) * width]
-            if admit(node, islands, migrant[0], migrant[1:]):
+            if islands.replace_random:
+                member = integer_below(node.rng, islands.values.shape[1])
+                is_taken = _displace(node, islands, member, migrant[0], migrant[1:])
+            else:
+                is_taken = admit(node, islands, migrant[0], migrant[1:])
+            if is_taken:
                 use(node, k)
     return islands.values[node.id, best_member(node, islands)]
 
@@ -102,7 +134,10 @@ def emigrate(node: Node, islands: Islands, to_beat: float) -> None:
     best, width = best_member(node, islands), 1 + x.shape[0]
     answer(node, values[best], x[:, best])
     if sends_now(node, islands.period, values[best] < to_beat):
-        rank(node, islands, islands.migrants)
+        if islands.select_random:
+            pick_others(node, len(values), -1, islands.ranking[: islands.migrants])
+        else:
+            rank(node, islands, islands.migrants)
         for index in range(islands.migrants):
             member = islands.ranking[index]
             node.outbox[index * width] = values[member]
@@ -113,18 +148,24 @@ def emigrate(node: Node, islands: Islands, to_beat: float) -> None:
 @jitted
 def admit(node: Node, islands: Islands, value: float, point: Floats) -> bool:
     """Put `point` in the worst member's place, if it is better and not already there."""
-    x, values = islands.x[node.id], islands.values[node.id]
+    values = islands.values[node.id]
     worst, highest = 0, values[0]
     for k in range(len(values)):
         if values[k] > highest:
             worst, highest = k, values[k]
-    if value >= highest:
+    return _displace(node, islands, worst, value, point)
+
+
+@inlined
+def _displace(node: Node, islands: Islands, member: int, value: float, point: Floats) -> bool:
+    x, values = islands.x[node.id], islands.values[node.id]
+    if value >= values[member]:
         return False
     for k in range(len(values)):
         if _same(x[:, k], point):
             return False
-    values[worst] = value
-    copy(x[:, worst], point)
+    values[member] = value
+    copy(x[:, member], point)
     return True
 
 

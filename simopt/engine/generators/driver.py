@@ -52,6 +52,7 @@ class GeneratorDriver(Driver):
 
     counts_useful = False
     steps_before_rounds = 0
+    mailroom = Mailroom
 
     def __init__(
         self, world: World, name: str, main: Callable[["GeneratorDriver", Team], Routine]
@@ -67,7 +68,7 @@ class GeneratorDriver(Driver):
             points=np.zeros((world.nodes, world.problem.dim)),
             values=np.zeros(0),
         )
-        self.mail = Mailroom(self._script, self.env, world, self._see_to_network)
+        self.mail = self.mailroom(self._script, self.env, world, self._see_to_network)
         self.runaway = Runaway(name, world, self._end_if_only_helpers_remain)
         self.steps, self._computing = (self.roster.lives[k].data for k in ("round", "computing"))
         self._teams = [Team(node) for node in range(world.nodes)]

@@ -2,7 +2,7 @@
 
 import math
 
-from simopt.compiled import Floats, Floats2, Struct, column_of, copy, entry, inlined, matrix_in
+from simopt.compiled import Floats, Floats2, Struct, column_of, copy, entry, inlined
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.mail import pop_through, release, reserve_letters, rows_of, take_slot
 from simopt.engine.network.post import BY_ARRIVAL, deliver, take_turns, tray
@@ -12,7 +12,14 @@ from simopt.engine.observer.timeline import WAIT, mark
 from simopt.engine.run import lives
 from simopt.engine.run.roster import Roster
 from simopt.engine.run.waits import book, first_mail, hear
-from simopt.problems.objective import Objective, evaluate_for, inside, observe_point
+from simopt.problems.objective import (
+    WHOLE,
+    Objective,
+    evaluate_for,
+    evaluate_rows,
+    inside,
+    observe_point,
+)
 
 TOPOLOGY_CHOOSES = -1
 STOPPED, MOVED, IN_TRAY = 1, 2, 4
@@ -43,6 +50,11 @@ def send(script: Script, sender: int, now: int, size: int, count: int) -> int:
 
     The payload belongs in `script.slot`. Returns flags for what the driver must now see to.
     """
+    return send_over(script, sender, now, size, count)
+
+
+@inlined
+def send_over(script: Script, sender: int, now: int, size: int, count: int) -> int:
     roster, post = script.roster, script.roster.post
     script.slot = take_slot(post.mail)
     if post.mail.failed:
@@ -75,6 +87,11 @@ def empty_tray(roster: Roster, now: int) -> None:
 @entry
 def receive(roster: Roster, node: int, now: int) -> int:
     """List the slots of what has arrived in `mail.letters`, in order, and return how many."""
+    return list_arrivals(roster, node, now)
+
+
+@inlined
+def list_arrivals(roster: Roster, node: int, now: int) -> int:
     mail = roster.post.mail
     popped = pop_through(mail, node, now)
     count = popped.shape[0]
@@ -114,7 +131,7 @@ def begin_step(script: Script, node: int, now: int) -> float:
     objective, x = script.objective, script.point
     invalid, value, is_inside = objective.invalid, math.inf, inside(objective, x)
     if is_inside:
-        evaluate_for(objective, node, column_of(x), objective.scratch)
+        evaluate_for(objective, node if script.local else WHOLE, column_of(x), objective.scratch)
         value = objective.scratch[0]
     else:
         script.outside += 1
@@ -127,28 +144,13 @@ def begin_step(script: Script, node: int, now: int) -> float:
 def begin_batch(script: Script, node: int, now: int, count: int) -> None:
     """As `begin_step`, for `count` of `script.rows`. Fills `script.values`."""
     objective, rows, values = script.objective, script.rows, script.values
-    invalid, within = objective.invalid, 0
+    invalid = objective.invalid
+    script.outside += count - evaluate_rows(objective, node, rows[:count], script.columns, values)
+    best = 0
     for k in range(count):
-        within += inside(objective, rows[k])
-    columns, column = matrix_in(script.columns, 0, rows.shape[1], within), 0
-    for k in range(count):
-        if within == count or inside(objective, rows[k]):
-            for d in range(rows.shape[1]):
-                columns[d, column] = rows[k, d]
-            column += 1
-    if within:
-        evaluate_for(objective, node, columns, values)
-    best, least = -1, math.inf
-    for k in range(count - 1, -1, -1):  # From the back, as each value moves up to its row.
-        if within == count or inside(objective, rows[k]):
-            column -= 1
-            values[k] = values[column]
-            if values[k] <= least:
-                best, least = k, values[k]
-        else:
-            values[k] = math.inf
-    script.outside += count - within
-    _offer(script, node, least, rows[max(best, 0)], best >= 0)
+        if values[k] < values[best] or not inside(objective, rows[best]):
+            best = k
+    _offer(script, node, values[best], rows[best], inside(objective, rows[best]))
     script.end = lives.begin_step(script.roster, node, now, count, objective.invalid - invalid)
 
 
@@ -165,6 +167,11 @@ def _offer(script: Script, node: int, value: float, x: Floats, is_inside: bool) 
 @entry
 def finish_step(script: Script, node: int, now: int) -> int:
     """Count the evaluation under way. Returns what faults then did, or -1 at the stop."""
+    return finish_step_of(script, node, now)
+
+
+@inlined
+def finish_step_of(script: Script, node: int, now: int) -> int:
     roster, recorder = script.roster, script.roster.post.recorder
     lives.finish_step(roster, node, now, roster.lives[node].round + 1, script.points[node])
     check_stop(recorder)

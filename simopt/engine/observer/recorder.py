@@ -9,6 +9,7 @@ from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
 from simopt.engine.observer.node_log import NodeLog, close_row, new_node_log, write_state
 from simopt.inputs.units import SECOND
+from simopt.problems.restrictions import make_whole
 from simopt.result import TRACE_COLUMNS
 
 TARGETS = ("error", "value", "mean_error", "worst_error")
@@ -24,7 +25,8 @@ class Recorder(Struct):
     """`values` and `points` are what each node stood by at its last finished step.
 
     `held` is the best value that it still knew of. Values are as minimised; `sign` and `bias` turn
-    them back. A limit that is not set is NaN or NEVER.
+    them back. A limit that is not set is NaN or NEVER. An infeasible point's value, which is
+    `ceiling` or more, shows as infinite everywhere but in `least`, the value of `best_x`.
 
     For a target on all nodes, `tree` has the sum, the largest and the count of live nodes' errors:
     node i's in row `nodes + i`, and all in row 1. A running sum would keep early errors' roundoff.
@@ -54,6 +56,9 @@ class Recorder(Struct):
     samples: Floats2
     corners: Floats2
     log: NodeLog
+    integers: Ints
+    ceiling: float
+    least: float = math.inf
     now: int = 0
     stopped: int = RUNNING
     steps: int = 0
@@ -103,6 +108,8 @@ def new_recorder(world: World) -> Recorder:
         samples=np.empty((TRACE_ROWS, len(TRACE_COLUMNS))),
         corners=np.empty((2, dim)),
         log=new_node_log(world.record_nodes, nodes, dim, TRACE_ROWS),
+        integers=np.array(world.problem.integers, np.int64),
+        ceiling=world.problem.ceiling,
     )
 
 
@@ -122,11 +129,13 @@ def count_step(
     """A step has finished, with the node standing by `x`."""
     recorder.steps += 1
     recorder.rounds += is_round
-    recorder.values[node], recorder.held[node] = value, held
+    recorder.values[node] = math.inf if value >= recorder.ceiling else value
+    recorder.held[node] = math.inf if held >= recorder.ceiling else held
     copy(recorder.points[node], x)
-    if value < recorder.best:
-        recorder.best = value
-        copy(recorder.best_x, x)
+    make_whole(recorder.points[node], recorder.integers)
+    if value < recorder.least:
+        recorder.least, recorder.best = value, recorder.values[node]
+        copy(recorder.best_x, recorder.points[node])
         if recorder.stall_from - value > recorder.stall_gain:
             recorder.stall_from, recorder.gained_at = value, recorder.rounds
     recorder.sample_due |= recorder.steps >= recorder.next_sample

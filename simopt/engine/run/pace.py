@@ -58,7 +58,13 @@ def nominal_time(pace: Pace, node: int, evaluations: int) -> float:
 def step_time(pace: Pace, node: int, evaluations: int) -> int:
     if pace.close_step:
         call_address(pace.close_step, (pace.cores, node, evaluations))
-    duration = nominal_time(pace, node, evaluations) * pace.slowness[node]
+    return max(nanoseconds(stretched(pace, node, nominal_time(pace, node, evaluations))), 1)
+
+
+@inlined
+def stretched(pace: Pace, node: int, nominal: float) -> float:
+    """By the node's slowness, and a draw of jitter."""
+    duration = nominal * pace.slowness[node]
     if pace.jitter > 0.0:
         duration *= 1.0 + pace.jitter * (2.0 * uniform(pace.rng[node]) - 1.0)
-    return max(nanoseconds(duration), 1)
+    return duration

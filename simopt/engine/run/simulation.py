@@ -19,6 +19,7 @@ from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import Faults
 from simopt.inputs.units import SECOND
 from simopt.limits import CLOCK_NS
+from simopt.problems.restrictions import verdict_on
 from simopt.result import LinkLoad, Result, Usage
 
 _WAITS_NAMED = 5
@@ -58,8 +59,8 @@ def run_to_stop(driver: Driver, notes: Sequence[str], began: float) -> Result:
         notes += write_timeline(post.timeline, unsent, world.topology, now, world.timeline)
     if post.recorder.invalid:
         notes.append(
-            "The objective gave NaN or infinity at some points. They were taken as worst; "
-            "`invalid` counts them."
+            f"The objective{' or a constraint' * bool(world.problem.constraints)} gave NaN or "
+            "infinity at some points. They were taken as worst; `invalid` counts them."
         )
     elif world.instance.objective.unobservable:
         notes.append("The whole objective was NaN or infinite at some nodes' answers.")
@@ -95,6 +96,7 @@ def _result(
     for array in (samples[:, :_HASHED_COLUMNS], recorder.best_x):
         digest.update(array.astype("<f8").tobytes())
     nodes, unrecorded = read_log(recorder.log, world.nodes, recorder.sampled - 1)
+    violation, infeasible = verdict_on(world.problem, recorder.least)
     topology, load = world.topology, None
     if world.streams.repeat == 0 and len(post.load) == topology.links:
         ends = topology.senders(), topology.targets
@@ -110,10 +112,11 @@ def _result(
         useful=recorder.useful if driver.counts_useful else None,
         **counts,
         timeouts=recorder.timeouts,
+        violation=violation,
         fingerprint=digest.hexdigest()[:16],
         wall_seconds=time.perf_counter() - began,
         x=recorder.best_x,
-        notes=tuple(dict.fromkeys(notes + unrecorded)),
+        notes=tuple(dict.fromkeys(infeasible + notes + unrecorded)),
         waiting=waiting,
         _samples=samples,
         _load=load,

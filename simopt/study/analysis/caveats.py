@@ -148,6 +148,13 @@ def misses(contest: Contest, names: Names) -> Iterator[str]:
         yield from (f"{words}: {names.some(group)}." for words, group in groups.items() if group)
 
 
+def infeasible(contest: Contest, names: Names) -> Iterator[str]:
+    """Who ended some run without a feasible point."""
+    if some := [o for o in contest.rivals if (o["violation"] != 0).any()]:
+        whose = f": {names.some(some)}" * (len(contest.rivals) > 1)
+        yield f"Runs that found no feasible point count as worst{whose}."
+
+
 def disagreement(data: StudyData, contest: Contest, names: Names) -> Iterator[str]:
     """Cells whose result is that of their luckiest node."""
     if contest.metric not in (*COSTS, "error", "best"):
@@ -167,6 +174,8 @@ def disagreement(data: StudyData, contest: Contest, names: Names) -> Iterator[st
 
 def _lagging_mean(data: StudyData, outcome: Outcome) -> str:
     """The nodes' last mean error or value, if it lags the best in most of the first few runs."""
+    if outcome.cell.scenario["algorithm"].get("name") == "master-worker":
+        return ""  # The master's answer is that of all.
     stops = outcome["stopped_by"]
     is_lucky = "error" in stops
     runs = stops == "error" if is_lucky else ~np.isin(stops, ("mean_error", "worst_error"))
@@ -197,9 +206,9 @@ def _nodes(outcome: Outcome) -> int | None:
 
 
 def _population(outcome: Outcome) -> int | None:
-    """The points that all nodes hold together; unknown for a user's own method."""
+    """The points that all nodes hold together; unknown for a user's method or optimizer."""
     method, nodes = outcome.cell.scenario["algorithm"], _nodes(outcome)
-    if "name" not in method or nodes is None:
+    if "name" not in method or "optimizer" in method or nodes is None:
         return None
     each = method.get("population", 1)
     return method.get("particles") or (each and nodes * each)

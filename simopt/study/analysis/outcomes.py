@@ -124,7 +124,7 @@ class Outcome:
 
 def outcomes_of(data: StudyData) -> list[Outcome]:
     """One outcome a cell, in grid order."""
-    names = ("repeat", "best", "error", "reached", "useful", *COSTS)
+    names = ("repeat", "best", "error", "reached", "useful", "violation", *COSTS)
     outcomes = []
     for cell in data.cells:
         rows = list(data.source.rows(cell.index))

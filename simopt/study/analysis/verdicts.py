@@ -73,6 +73,7 @@ class Verdict:
         contest, names = self.contest, self.names
         return [
             *caveats.misses(contest, names),
+            *caveats.infeasible(contest, names),
             *caveats.unequal_terms(contest, names),
             *caveats.off_budget(contest, names),
             *caveats.unequal_work(contest, names),

@@ -92,7 +92,9 @@ def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]
             raise InputError(f"{refusal} (in the sweep, at {where})") from None
         cell = Cell(index, shown, cell_label(given, shown) or base.name, resolved(scenario))
         code = behaviours.of(functions_of(scenario))
-        if "function" in cell.scenario["algorithm"]:  # It has no values to be checked by.
+        algorithm = cell.scenario["algorithm"]
+        # The user's method or optimizer has no values to be checked by.
+        if "function" in algorithm or (code and "optimizer" in algorithm):
             code[KEYWORDS] = behaviours.keywords(functions_of(scenario))
         jobs.append(Job(cell, scenario, code))
     return jobs

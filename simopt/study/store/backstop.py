@@ -13,7 +13,7 @@ from simopt.study.plan.grid import Grid, Job
 from simopt.study.store.record import decode, encode
 from simopt.study.store.schema import has_table
 from simopt.study.store.staleness import Stale
-from simopt.study.user_code.probe import Probe
+from simopt.study.user_code.probe import OBJECTIVE, TIMES, VIOLATIONS, Probe
 
 Caller = Callable[[list[tuple[Job, Probe]]], list[np.ndarray]]
 """Calls each probe where runs are made, and gives its rows of values."""
@@ -24,14 +24,14 @@ _FAILS = "failed where it once gave a value"
 
 class _Probed(NamedTuple):
     name: str
-    is_time_function: bool
+    of: str
 
 
 class Backstop:
     """Probes each distinct problem once: before its runs are reused, or after its first runs.
 
     A problem's rows in `probes` are points with their values. One row of NULLs says it is noisy.
-    A time function counts as a problem of its own.
+    A time function counts as a problem of its own, and so do constraints.
     """
 
     def __init__(self, database: sqlite3.Connection, grid: Grid, call: Caller) -> None:
@@ -53,11 +53,8 @@ class Backstop:
                 doubts[problem] = _NOISY
             else:
                 points, values = np.array([decode(x) for x, _ in stored]), [v for _, v in stored]
-                scenario, of_times = (
-                    self._jobs[problem].scenario,
-                    self._of(problem).is_time_function,
-                )
-                probes[problem] = Probe(scenario, points, np.array(values), of_times=of_times)
+                scenario, of = self._jobs[problem].scenario, self._of(problem).of
+                probes[problem] = Probe(scenario, points, np.array(values), of=of)
         self._call_all(probes)
         for problem, (probe, (values, *again)) in self._called.items():
             if any(probe.differ(values, row).any() for row in again):
@@ -121,7 +118,7 @@ class Backstop:
         ).fetchall()
         points, bests = [decode(x) for x, _ in found], [best for _, best in found]
         probe = Probe.of_runs(self._jobs[problem].scenario, points, bests)
-        return probe.timing() if self._of(problem).is_time_function else probe
+        return probe if (of := self._of(problem).of) == OBJECTIVE else probe.turned_to(of)
 
     def _of(self, problem: str) -> _Probed:
         job = self._jobs[problem]
@@ -134,10 +131,12 @@ def _problems(scenario: dict[str, Any], code: dict[str, str]) -> dict[str, _Prob
     if "function" in problem:
         nodes = scenario["topology"] if problem.get("local") else {}
         digest = _digest(problem, nodes.get("nodes", nodes), code)
-        found[digest] = _Probed(problem["function"], is_time_function=False)
+        found[digest] = _Probed(problem["function"], OBJECTIVE)
     if isinstance(evaluation, dict) and "function" in evaluation:
         digest = _digest(problem, evaluation, code)
-        found[digest] = _Probed(evaluation["function"], is_time_function=True)
+        found[digest] = _Probed(evaluation["function"], TIMES)
+    if names := [part["function"] for part in problem.get("constraints", ()) if "function" in part]:
+        found[_digest(problem, VIOLATIONS, code)] = _Probed("() or ".join(names), VIOLATIONS)
     return found
 
 

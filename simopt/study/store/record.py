@@ -37,7 +37,7 @@ from simopt.study.user_code.probe import Probe
 if TYPE_CHECKING:
     from simopt.scenario import Scenario
 
-_LIBRARIES = ("numpy", "numba", "simpy", "networkx", "scipy")
+_LIBRARIES = ("numpy", "numba", "simpy", "networkx", "scipy", "cma")
 _LONGEST_REASON = 2000
 _NPY_HEADER_BYTES = 128
 

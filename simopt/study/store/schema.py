@@ -81,12 +81,18 @@ _ADDED_TABLES = [
     "names (digest TEXT PRIMARY KEY, data BLOB NOT NULL)",
     "replaced_runs AS SELECT * FROM runs WHERE 0",
 ]
-_ADDED_COLUMNS = {"timeouts": "NULL", "revision": "1"}
+_ADDED_COLUMNS = {
+    "timeouts": ("INTEGER", "NULL"),
+    "revision": ("INTEGER", "1"),
+    "violation": ("REAL", "0.0"),
+}
 
 
 def add_what_is_missing(database: sqlite3.Connection) -> None:
-    for name, default in _missing_columns(database).items():
-        database.execute(f"ALTER TABLE runs ADD COLUMN {name} INTEGER DEFAULT {default}")
+    tables = ["runs", *["replaced_runs"] * has_table(database, "replaced_runs")]
+    for table in tables:
+        for name, (kind, default) in _missing_columns(database, table).items():
+            database.execute(f"ALTER TABLE {table} ADD COLUMN {name} {kind} DEFAULT {default}")
     for table in _ADDED_TABLES:
         database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
 
@@ -97,12 +103,13 @@ def has_table(database: sqlite3.Connection, name: str) -> bool:
 
 def all_runs(database: sqlite3.Connection) -> str:
     """SQL for the table `runs` with every column, even in a file that lacks some."""
-    added = "".join(f", {value} AS {name}" for name, value in _missing_columns(database).items())
+    missing = _missing_columns(database, "runs")
+    added = "".join(f", {default} AS {name}" for name, (_, default) in missing.items())
     return f"(SELECT *{added} FROM runs)"
 
 
-def _missing_columns(database: sqlite3.Connection) -> dict[str, str]:
-    present = {name for _, name, *_ in database.execute("PRAGMA table_info(runs)")}
+def _missing_columns(database: sqlite3.Connection, table: str) -> dict[str, tuple[str, str]]:
+    present = {name for _, name, *_ in database.execute(f"PRAGMA table_info({table})")}
     return {name: value for name, value in _ADDED_COLUMNS.items() if name not in present}
 
 

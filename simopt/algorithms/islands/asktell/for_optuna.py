@@ -1,0 +1,76 @@
+"""An Optuna sampler, in a study of its own whose parameters are x0, x1 and so on."""
+
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna import samplers
+from optuna.distributions import FloatDistribution, IntDistribution
+
+from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
+from simopt.engine.interface import Batch
+
+# These learn from no trial, or only from those that they have numbered themselves.
+_DEAF = (
+    samplers.RandomSampler,
+    samplers.QMCSampler,
+    samplers.GridSampler,
+    samplers.BruteForceSampler,
+    samplers.CmaEsSampler,
+    samplers.NSGAIISampler,
+    samplers.NSGAIIISampler,
+)
+
+
+class Optuna(Optimizer):
+    def __init__(self, inner: Any, terms: Terms) -> None:
+        super().__init__(inner, terms)
+        self.takes_migrants = not isinstance(inner, _DEAF)
+        _seed_if_unseeded(inner, terms)
+        box, whole = terms.problem, set(terms.integers)
+        self._space: dict[str, Any] = {
+            f"x{d}": IntDistribution(int(low), int(high))
+            if d in whole
+            else FloatDistribution(low, high)
+            for d, (low, high) in enumerate(zip(box.low.tolist(), box.high.tolist(), strict=True))
+        }
+        verbosity = optuna.logging.get_verbosity()
+        optuna.logging.set_verbosity(max(verbosity, optuna.logging.WARNING))
+        try:
+            self._study = optuna.create_study(sampler=inner)
+        finally:
+            optuna.logging.set_verbosity(verbosity)
+        self._known = set[bytes]()
+
+    def _ask(self) -> tuple[Any, Any]:
+        terms = self.terms
+        count = 1 if terms.streaming else terms.population or terms.workers or 1
+        trials = [self._study.ask(self._space) for _ in range(count)]
+        return [list(map(trial.params.__getitem__, self._space)) for trial in trials], trials
+
+    def _tell(self, batch: Batch, values: np.ndarray) -> None:
+        for trial, value in zip(batch.handle, values.tolist(), strict=True):
+            self._study.tell(trial, value)
+        self._known.update(map(bytes, batch.asked))
+
+    def _take(self, batch: Batch, point: np.ndarray, value: float) -> bool:
+        if point.tobytes() in self._known:
+            return False
+        self._known.add(point.tobytes())
+        pairs = zip(self._space.items(), point.tolist(), strict=True)
+        params = {name: kind.to_external_repr(x) for (name, kind), x in pairs}
+        self._study.add_trial(
+            optuna.trial.create_trial(
+                params=params, distributions=self._space, value=value + self.terms.offset
+            )
+        )
+        return True
+
+
+def _seed_if_unseeded(sampler: Any, terms: Terms) -> None:
+    """A sampler has no public way to be seeded later. Without a seed, its generators are unmade."""
+    for part in vars(sampler).values():
+        if type(part).__name__ == "LazyRandomState" and getattr(part, "_rng", True) is None:
+            part.rng.seed(terms.seed())
+        elif isinstance(part, samplers.BaseSampler):
+            _seed_if_unseeded(part, terms)

@@ -1,0 +1,67 @@
+"""A pymoo algorithm."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.base.genetic import GeneticAlgorithm
+from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.core.individual import Individual
+from pymoo.core.problem import Problem
+from pymoo.core.termination import NoTermination
+
+from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
+from simopt.engine.interface import Batch
+from simopt.problems.restrictions import violation_of
+
+_IDLE_ITERATIONS = 10
+
+
+class Pymoo(Optimizer):
+    """One that has not been set up is given the box, and a constraint for the violation."""
+
+    def __init__(self, inner: Any, terms: Terms) -> None:
+        super().__init__(inner, terms)
+        self.takes_migrants = isinstance(inner, GeneticAlgorithm | PSO)
+        box = terms.problem
+        if inner.problem is None:
+            limits = int(bool(box.constraints))
+            problem = Problem(box.dim, 1, limits, xl=box.low.copy(), xu=box.high.copy())
+            seed = terms.seed() if inner.seed is None else inner.seed
+            inner.setup(problem, seed=seed, termination=NoTermination())
+        elif inner.seed is None:
+            inner.random_state = np.random.default_rng(terms.seed())
+
+    @property
+    def overlaps(self) -> bool:  # type: ignore[override]
+        return isinstance(self.inner, GeneticAlgorithm) and self.inner.is_initialized
+
+    def _ask(self) -> tuple[Any, Any]:
+        for _ in range(_IDLE_ITERATIONS):
+            if isinstance(asked := self.inner.ask(), Individual):
+                return [asked.X], (asked, [asked])
+            if asked is not None:
+                return asked.get("X"), (asked, asked)
+            self.inner.tell()  # As its own loop does, where an iteration ends with no point.
+        return None, None
+
+    def _tell(self, batch: Batch, values: np.ndarray) -> None:
+        (asked, members), problem = batch.handle, self.inner.problem
+        broken = violation_of(values) if self.terms.problem.constraints else np.zeros(len(values))
+        limits = np.zeros((len(values), problem.n_ieq_constr))
+        limits[:, :1] = broken[:, None]
+        equalities = np.zeros(problem.n_eq_constr)
+        for member, value, limit in zip(members, values[:, None], limits, strict=True):
+            member.F, member.G, member.H = value, limit, equalities
+            member.evaluated.update("FGH")
+        self.inner.evaluator.n_eval += len(values)
+        self.inner.tell(infills=asked)
+
+    def _take(self, batch: Batch, point: np.ndarray, value: float) -> bool:
+        """It stands in for an offspring, and so meets the algorithm's own survival."""
+        if any(np.array_equal(member.X, point) for member in self.inner.pop):
+            return False
+        if (row := self._substitute(batch, point, value)) is None:
+            return False
+        member = batch.handle[1][row]
+        member.X = point.astype(member.X.dtype)
+        return True

@@ -1,0 +1,130 @@
+"""Which of a master's workers are free, and when it gives up on one.
+
+Without a timeout it has the perfect failure detector of "sync": it gives up only on a point whose
+value cannot come, and no sooner than 2 × (the longest step + a round trip) after handing it out.
+"""
+
+from collections import deque
+from typing import Any
+
+from simopt.engine.generators.driver import GeneratorDriver
+from simopt.engine.generators.farm_mail import FarmMail
+from simopt.engine.generators.farm_steps import MASTER
+from simopt.engine.model.settings import NEVER
+from simopt.engine.network.post import BY_ARRIVAL
+from simopt.engine.network.sharing.flows import flowing_from
+from simopt.engine.run.clock import MAIL
+from simopt.inputs.units import format_duration
+
+# A silent worker is tried again after this share of its silence, so that a long cut costs little.
+_SILENCE_PER_REST = 16
+
+
+class Watch:
+    """A worker is idle, holds a ticket, or rests after the master has given up on it.
+
+    When the watch `is_due`, it has woken the master, which is to call `give_up`.
+    """
+
+    def __init__(
+        self, driver: GeneratorDriver, mail: FarmMail, timeout: int | None, size: int
+    ) -> None:
+        self._driver, self._mail, self._env, self._timeout = driver, mail, driver.env, timeout
+        self._round_trip = 2 * driver.wiring.slowest_trip(size)
+        self.longest_step = int(driver.world.compute.evaluation.typical)
+        self.is_working = [False] * driver.world.nodes
+        self.is_due, self._alarm_at = False, NEVER
+        self._idle = deque[int]()
+        self._held: dict[int, tuple[int, int]] = {}
+        self._rests_until: dict[int, int] = {}
+        self._silent_since: dict[int, int] = {}
+
+    def reset(self) -> deque[int]:
+        """For a new master, all are idle. Returns their queue, from which it takes."""
+        self._idle = deque(range(1, len(self.is_working)))
+        self._held, self._rests_until, self._silent_since = {}, {}, {}
+        return self._idle
+
+    def expect(self, worker: int, ticket: int) -> None:
+        self._held[worker] = ticket, (now := int(self._env.now))
+        if self._alarm_at == NEVER or self._rests_until:
+            self._set_alarm(now + self._patience())
+
+    def hear(self, worker: int, ticket: int) -> None:
+        if self._silent_since:
+            self._silent_since.pop(worker, None)
+            if self._rests_until.pop(worker, None) is not None:
+                self._idle.append(worker)
+        if worker in self._held and self._held[worker][0] == ticket:
+            del self._held[worker]
+            self._idle.append(worker)
+
+    def alert(self) -> None:
+        self.is_due = True
+        self._mail.rouse(MASTER)
+
+    def give_up(self) -> list[int]:
+        """Returns the tickets whose points are to be handed out again."""
+        now, patience, tickets = int(self._env.now), self._patience(), []
+        for worker, (ticket, since) in list(self._held.items()):
+            if now < since + patience:
+                continue
+            if self._timeout is None and self._will_answer(worker):
+                self._held[worker] = ticket, now
+                continue
+            del self._held[worker]
+            tickets.append(ticket)
+            self._rests_until[worker] = self._end_of_rest(worker, now)
+        for worker, until in list(self._rests_until.items()):
+            if until <= now or (until == NEVER and not self._is_down(worker)):
+                del self._rests_until[worker]
+                self._idle.append(worker)
+        self._driver.post.recorder.timeouts += len(tickets)
+        self.is_due, deadlines = False, [since + patience for _, since in self._held.values()]
+        self._set_alarm(min([NEVER, *deadlines, *self._rests_until.values()]))
+        return tickets
+
+    def notes(self) -> list[str]:
+        if self._timeout is not None or not (lost := self._driver.post.recorder.timeouts):
+            return []
+        longest = format_duration(float(f"{self._patience():.3g}"))
+        return [
+            f"The master gave up on lost points {lost:,} times, after waits of up to {longest}, "
+            "and handed them out again. algorithm.timeout sets that wait."
+        ]
+
+    def _patience(self) -> int:
+        return self._timeout or max(int(2 * (self.longest_step + self._round_trip)), 1)
+
+    def _end_of_rest(self, worker: int, now: int) -> int:
+        rest = (now - self._silent_since.setdefault(worker, now)) // _SILENCE_PER_REST
+        if self._timeout is None:
+            return NEVER if self._is_down(worker) else now + rest
+        # It may only be slow, and another should have its point.
+        return now + max(rest, self._timeout * (len(self.is_working) > 2))
+
+    def _set_alarm(self, at: int) -> None:
+        if at < self._alarm_at:
+            self._alarm_at = at
+            self._mail.instant.alarm(at, MAIL, MASTER, self._ring)
+
+    def _ring(self, _: Any) -> None:
+        if self._env.now == self._alarm_at:
+            self._mail.instant.enter(MAIL)
+            self._alarm_at = NEVER
+            self.alert()
+
+    def _is_down(self, worker: int) -> bool:
+        return bool(self._driver.post.down_since[worker] != NEVER)
+
+    def _will_answer(self, worker: int) -> bool:
+        has_point = self.is_working[worker] or self._is_on_its_way(MASTER, worker)
+        return (has_point and not self._is_down(worker)) or self._is_on_its_way(worker, MASTER)
+
+    def _is_on_its_way(self, sender: int, receiver: int) -> bool:
+        mail, flows, tray = self._driver.post.mail, self._driver.wiring.flows, len(self.is_working)
+        for box in (receiver, tray):
+            start, size, _ = mail.boxes[box].tolist()
+            if sender in mail.rows["order"][start : start + size] >> 32:
+                return True
+        return flows is not None and sender in flowing_from(flows, receiver, BY_ARRIVAL)
