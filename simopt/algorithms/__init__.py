@@ -18,6 +18,14 @@ METHODS = {
     "dppso": "swarms.dppso:Dppso",
     "dda": "gradient.dda:Dda",
     "admm": "gradient.admm:Admm",
+    "dgd": "gradient.descent.dgd:Dgd",
+    "gradient-tracking": "gradient.descent.tracking:GradientTracking",
+    "extra": "gradient.descent.extra:Extra",
+    "nids": "gradient.descent.nids:Nids",
+    "asy-sonata": "gradient.descent.sonata:AsySonata",
+    "choco": "gradient.descent.choco:Choco",
+    "ad-psgd": "gradient.descent.adpsgd:AdPsgd",
+    "fedavg": "gradient.descent.fedavg:FedAvg",
 }
 
 

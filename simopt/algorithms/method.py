@@ -21,6 +21,7 @@ from simopt.engine.interface import (
 from simopt.errors import InputError
 from simopt.inputs.units import parse_duration
 from simopt.problems import Problem
+from simopt.result import Result
 from simopt.settings import Table, canonical_name, one_of, parse_integer
 from simopt.topologies import NetworkPlan, Topology
 
@@ -90,7 +91,8 @@ class Method(Table):
     """A method's checked parameters. The first line of a subclass's docstring is its summary.
 
     `later_keys` came after the method's release. At its default such a key is left out of the
-    resolved scenario, so that runs stored before it are still reused.
+    resolved scenario, so that runs stored before it are still reused. `watch` is the default of
+    `record.watch`, for a method whose nodes do not know the value of their answers.
     """
 
     default_topology: ClassVar[dict[str, Any]]
@@ -98,6 +100,7 @@ class Method(Table):
     uses_local_losses: ClassVar[bool] = False
     later_keys: ClassVar[tuple[str, ...]] = ()
     needs_links_listed: ClassVar[bool] = False
+    watch: ClassVar[str | None] = None
 
     schedule: Schedule = Field("async", description='"async", "sync" or "turns"')
     timeout: Annotated[int, BeforeValidator(_timeout)] | None = Field(
@@ -132,6 +135,14 @@ class Method(Table):
     def kernels(self) -> tuple[Entry, ...]:
         """The entries that a run will need compiled: by default its own file's `step`."""
         return (sys.modules[type(self).__module__].step,)
+
+    def rows_sampled(self) -> int | None:
+        """How many of a node's rows one gradient is taken on, if not all."""
+        return None
+
+    def remarks(self, setup: Setup, kernel: Kernel, result: Result) -> list[str]:
+        """Notes on a run that has ended."""
+        return []
 
     @abstractmethod
     def build(self, setup: Setup) -> Kernel:

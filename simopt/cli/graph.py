@@ -86,7 +86,9 @@ def _load(source: str, settings: dict[str, object]) -> _Subject:
     graph = plan.build(Streams(seed, 0).generator("topology"))
     if plan.random:
         notes += (f"this is one random draw: the first repeat's, with seed {seed}",)
-    if graph.fanout:
+    if graph.in_turn:
+        notes += ("each step uses one of a node's links; the gap is that of a step, over a turn",)
+    elif graph.fanout:
         notes += (f"each message goes to at most {graph.fanout} of its sender's neighbours",)
     if graph.expires is not None:
         notes += ("links go as a run proceeds; this is the graph at its start",)
@@ -139,6 +141,7 @@ def _rows(graph: Topology, figures: Figures) -> list[tuple[str, str]]:
     if values["directed"]:
         links += f" pairs; {values['directed_links']:,} directed links, "
         links += f"{values['one_way_links']:,} of them one-way"
+    along = ", following the links' directions" * bool(values["one_way_links"])
     among = ", among pairs with a path" if values["strong_components"] > 1 else ""
     if values["strong_components"] != values["components"]:
         parts += f"; {values['strong_components']:,} if directions count"
@@ -151,7 +154,10 @@ def _rows(graph: Topology, figures: Figures) -> list[tuple[str, str]]:
         ("diameter", shown("diameter", lambda hops: counted(hops, "hop")) + among),
         ("mean hops", shown("mean_hops")),
         ("clustering", shown("clustering")),
-        ("spectral gap", shown("spectral_gap")),
+        (
+            "spectral gap",
+            shown("spectral_gap") + along,
+        ),
     ]
     if values["latency_min"] is not None:
         rows.append(("link latency", spread("latency", _duration)))

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from simopt.compiled import Floats, inlined, jitted
+from simopt.compiled import Floats, inlined
 
 # A Chebyshev fit of sin(pi r) / r, in powers of r squared, for |r| <= 1/2.
 _SIN = (
@@ -104,10 +104,11 @@ def exp(x: float) -> float:
     return 0.0 if x < -708.0 else math.inf if x > 709.0 else power
 
 
-@jitted
+@inlined
 def expm1(x: float) -> float:
     """exp(x) - 1, keeping its digits near 0."""
-    return _small_expm1(x) if abs(x) < 0.35 else exp(x) - 1.0
+    small, large = _small_expm1(x), exp(x) - 1.0  # Both, so that it vectorises.
+    return small if abs(x) < 0.35 else large
 
 
 @inlined

@@ -4,6 +4,7 @@ A kernel learns what has arrived and says what to send. When either happens, how
 takes and what becomes of a message are the engine's business, and may be settled at any later time.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -15,7 +16,7 @@ from simopt.engine.model.settings import NEVER as NEVER
 from simopt.engine.model.settings import SCHEDULES as SCHEDULES
 from simopt.engine.model.settings import Stop as Stop
 from simopt.engine.model.world import Setup as Setup
-from simopt.problems.objective import Objective
+from simopt.problems.objective import Objective, observe_point
 
 LETTER = np.dtype(
     [("slot", "i4"), ("sender", "i4"), ("link", "i4"), ("fresh", "?"), ("used", "?")], align=True
@@ -32,6 +33,7 @@ class Node(Struct, swapped=("rng", "letters", "payloads", "outbox", "outboxes", 
     says whether it is `fresh`, that is, new in this step. `outbox` is for a message to all
     neighbours, and `outboxes[k]` for one to the k-th alone, counted in the order of their ids.
     For a `budgeted` kernel, `spent` is the share of the budget that the node knows to be used.
+    For one that `asks`, `overdue` says that no more replies to its last `ask` are to be expected.
     """
 
     objective: Objective
@@ -40,6 +42,10 @@ class Node(Struct, swapped=("rng", "letters", "payloads", "outbox", "outboxes", 
     starting: bool = False
     degree: int = 0
     spent: float = 0.0
+    overdue: bool = False
+    asking: bool = False
+    gave_up: bool = False
+    scored_later: bool = False
     rng: Words = Struct.UNSET
     mail: int = 0
     letters: Letters = Struct.UNSET
@@ -70,6 +76,7 @@ class Kernel:
     size: int | None = None
     addressed: bool = False
     budgeted: bool = False
+    asks: bool = False
 
 
 @inlined
@@ -105,10 +112,29 @@ def send_point(node: Node, value: float, x: Floats) -> None:
 
 
 @inlined
+def ask(node: Node) -> None:
+    """What this step sends is to be answered in each receiver's next step."""
+    node.asking = True
+
+
+@inlined
+def gives_up(node: Node) -> bool:
+    """For a node that still lacks a reply: whether it is to go on without."""
+    node.gave_up = node.overdue
+    return node.overdue
+
+
+@inlined
 def answer(node: Node, value: float, x: Floats) -> None:
     """Tell the observer which point this node stands by, and its value. Every step must."""
     node.value = node.held = value
     copy(node.point, x)
+
+
+@inlined
+def stand_by(node: Node, x: Floats) -> None:
+    """As `answer`, from a node that does not know the whole objective's value."""
+    answer(node, math.nan if node.scored_later else observe_point(node.objective, x), x)
 
 
 @inlined

@@ -23,6 +23,7 @@ class Objective(Struct, swapped=("points", "values")):
     column `points[:, k]`. With `owner` a node's id it gives that node's own loss, if nodes have
     their own. `parameters` is the address of the function's own struct. `meter`, unless it is 0, is
     the address of an entry `(objective, meter_state)` that sees each batch that a method pays for.
+    A gradient is taken on `sample` of the owner's rows, picked by `seed`, or with 0 on all.
     """
 
     function: int
@@ -38,6 +39,8 @@ class Objective(Struct, swapped=("points", "values")):
     invalid: int = 0
     unobservable: int = 0
     failed: bool = False
+    sample: int = 0
+    seed: int = 0
     meter: int = 0
     meter_state: int = 0
 

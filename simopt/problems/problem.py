@@ -95,6 +95,15 @@ class Problem(ABC):
         """An entry like the objective's that fills `values` with the gradient at one point."""
         return None
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether its gradient can be taken on a sample."""
+        return False
+
+    def whole_cost(self, nodes: int, sample: int | None) -> float:
+        """How many of a node's own evaluations one of the whole objective is worth."""
+        return nodes if self.local else 1
+
     @abstractmethod
     def kernels(self) -> tuple[Entry, ...]:
         """The entries that a run will need compiled."""

@@ -1,7 +1,7 @@
 """`least-squares` and `logistic`: a linear model whose rows are dealt over the nodes."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -17,11 +17,12 @@ from simopt.errors import InputError
 from simopt.inputs.decoding import read_bytes
 from simopt.problems.datasets import Dataset, read_dataset, refuse_too_large, synthetic_dataset
 from simopt.problems.fitting import Fit, fit_centrally, softplus_and_sigmoid
-from simopt.problems.losses import Shares, loss, loss_gradient
+from simopt.problems.losses import Rows, loss, loss_gradient
 from simopt.problems.problem import Family, Instance, Problem, ProblemKeys, box, summarise
-from simopt.settings import Count, NonNegative, one_of
+from simopt.settings import Count, NonNegative, Positive, Table, canonical_name, pick, validate
 
 _SYNTHETIC_ROWS, _SYNTHETIC_DIM = 1000, 10
+_CLASSES = 10  # Into which a real target is cut, by rank.
 
 _T = TypeVar("_T")
 _in_use: WeakValueDictionary[tuple[Any, ...], Any] = WeakValueDictionary()
@@ -47,13 +48,25 @@ def _column(value: object) -> str | int:
 _Column = Annotated[str | int, BeforeValidator(_column)]
 
 
+class Dirichlet(Table):
+    dirichlet: Annotated[Positive, Field(ge=1e-100, le=1e100)]
+
+
+def _split(value: object) -> str | Dirichlet:
+    if isinstance(value, Mapping):
+        return validate(Dirichlet, value, "")
+    if canonical_name(value) == "dirichlet":
+        raise InputError("give it with its concentration, such as { dirichlet = 0.3 }")
+    return pick(value, ("random", "sorted"))
+
+
 class RegressionKeys(ProblemKeys):
     data: Any = Field(None, description="a CSV or LIBSVM file; without one, synthetic data")
     target: _Column | None = Field(None, description="the column to predict; else the last")
     features: list[_Column] | None = Field(None, description="the columns to use; else all others")
     rows: Count | None = Field(None, description="rows of synthetic data")
-    split: Annotated[str, one_of("random", "sorted")] = Field(
-        "random", description='rows are dealt at "random", or "sorted" by target'
+    split: Annotated[str | Dirichlet, BeforeValidator(_split)] = Field(
+        "random", description='rows are dealt at "random", "sorted", or by { dirichlet = 0.3 }'
     )
     ridge: Annotated[NonNegative, Field(le=1e100)] = Field(
         1e-3, description="weight of half the squared coefficients"
@@ -139,6 +152,17 @@ class RegressionProblem(Problem):
     def gradient(self) -> Entry:
         return loss_gradient
 
+    @property
+    def has_rows(self) -> bool:
+        return True
+
+    def whole_cost(self, nodes: int, sample: int | None) -> float:
+        """From rough counts of nanoseconds: a step has its messages to see to as well."""
+        rows = len(self.data.targets)
+        own = min(rows / nodes, sample or rows)
+        step = 250 + self.dim * 8 + own * (0.6 * self.dim + 2 + 3 * self.logistic)
+        return (rows * (0.25 * self.dim + 8) if self.logistic else 0.6 * self.dim**2) / step
+
     def kernels(self) -> tuple[Entry, ...]:
         return (loss,)
 
@@ -146,22 +170,20 @@ class RegressionProblem(Problem):
         return super().describe() | {
             "data": summarise(np.column_stack([self.data.features, self.data.targets])),
             "rows": len(self.data.targets),
-            "split": self.keys.split,
+            "split": self.keys.model_dump(include={"split"})["split"],
             "ridge": self.keys.ridge,
         }
 
     def instantiate(self, streams: Streams, nodes: int) -> Instance:
         fit, targets, count = self.fit, self.data.targets, len(self.data.targets)
-        order = streams.generator("split").permutation(count)
-        if self.keys.split == "sorted":
-            order = np.argsort(targets, kind="stable")
+        order, first = self._dealt(streams.generator("split"), nodes)
         rows, margins = self.data.features[order], fit.scores[order]
-        shares = Shares(
+        dealt = Rows(
             logistic=self.logistic,
             rows=rows,
             columns=rows.T.copy(),
             targets=targets[order],
-            first=np.arange(nodes + 1, dtype=np.int64) * count // nodes,
+            first=first,
             ridge=self.keys.ridge,
             optimum=fit.x,
             least=fit.least,
@@ -169,6 +191,25 @@ class RegressionProblem(Problem):
             margins=margins,
             doubts=softplus_and_sigmoid(-np.abs(margins))[1] if self.logistic else np.empty(0),
             scores=np.zeros(count),
+            rises=np.zeros(count * self.logistic),
             point=np.zeros(self.dim),
+            order=np.arange(count, dtype=np.int64),
         )
-        return self._instance(loss.address, shares, optimum=fit.least, bias=fit.least)
+        return self._instance(loss.address, dealt, optimum=fit.least, bias=fit.least)
+
+    def _dealt(self, rng: np.random.Generator, nodes: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows in the order of their nodes, and where each node's begin."""
+        targets, split, count = self.data.targets, self.keys.split, len(self.data.targets)
+        order = np.argsort(targets, kind="stable") if split == "sorted" else rng.permutation(count)
+        if not isinstance(split, Dirichlet):
+            return order, np.arange(nodes + 1, dtype=np.int64) * count // nodes
+        classes = targets[order]
+        if not self.logistic:
+            classes = np.searchsorted(np.sort(targets), classes) * _CLASSES // count
+        owners = np.empty(count, np.int64)
+        for label in np.unique(classes):
+            rows = np.flatnonzero(classes == label)
+            cuts = np.rint(rng.dirichlet([split.dirichlet] * nodes).cumsum()[:-1] * len(rows))
+            owners[rows] = np.searchsorted(cuts, np.arange(len(rows)), side="right")
+        by_owner = np.argsort(owners, kind="stable")
+        return order[by_owner], np.searchsorted(owners[by_owner], np.arange(nodes + 1))

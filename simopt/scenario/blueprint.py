@@ -27,6 +27,7 @@ from simopt.engine.model.network_settings import Network
 from simopt.engine.model.settings import Engine, Record, Stop
 from simopt.engine.model.world import World
 from simopt.engine.network.wiring import Needs
+from simopt.engine.observer.watch import look
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import absent_link
 from simopt.engine.run.pace import pace_entries, pace_notes
@@ -86,6 +87,7 @@ class Blueprint:
             algorithm = self.method.describe()
         else:
             algorithm = {"name": self.method_name, **self.method.model_dump(mode="json")}
+        record = self.record.model_dump(exclude_defaults=True)
         return {
             "seed": self.seed,
             "problem": self.problem.describe(),
@@ -96,7 +98,7 @@ class Blueprint:
             "faults": [fault.describe() for fault in self.faults],
             "stop": self.stop.describe(),
             "engine": {"processes": "per-node" if self.per_node else "auto"},
-        } | ({"record": {"nodes": True}} if self.record.nodes else {})
+        } | ({"record": record} if record else {})
 
     def compile(self, on_compile: Callable[[], None] | None) -> None:
         with announcing_compiles(on_compile):
@@ -111,7 +113,18 @@ class Blueprint:
             kernels = GeneratorDriver.entries(needs)
         else:
             kernels = self.method.kernels() + KernelDriver.entries(needs)
-        return (*self.problem.kernels(), *kernels, *pace_entries(self.compute))
+        watch = [look] * bool(self._score_cost)
+        return (*self.problem.kernels(), *kernels, *pace_entries(self.compute), *watch)
+
+    @cached_property
+    def _score_cost(self) -> float:
+        """0 where answers are scored as they come, as they are if that costs at most a step."""
+        built_in = self.method if isinstance(self.method, Method) else None
+        default = built_in.watch if built_in else "paced"
+        if not default or (self.record.watch or default) == "every-step":
+            return 0.0
+        sample = built_in.rows_sampled() if built_in else None
+        return cost if (cost := self.problem.whole_cost(self.plan.nodes, sample)) > 1 else 0.0
 
     def simulate(self, repeat: int, timeline: Path | None) -> Result:
         self.compile(None)
@@ -135,10 +148,14 @@ class Blueprint:
             streams=streams,
             record_nodes=self.record.nodes,
             timeline=timeline,
+            score_cost=self._score_cost,
         )
         driver = self._driver(world)
+        kernel = driver.kernel if isinstance(driver, KernelDriver) else None
         pace, result = driver.roster.pace, run_to_stop(driver, notes, began)
         notes = [*self._horizon_notes(result), *pace_notes(pace)]
+        if kernel and isinstance(self.method, Method):
+            notes += self.method.remarks(world, kernel, result)
         return replace(result, notes=(*result.notes, *notes)) if notes else result
 
     def _horizon_notes(self, result: Result) -> list[str]:

@@ -35,9 +35,10 @@ class Topology:
     """Directed links in compressed rows: node i sends to `targets[offsets[i]:offsets[i + 1]]`.
 
     Each row ascends, and no node links to itself. A `fanout` above 0 sends each message to that
-    many random neighbours instead of all. Per link, `expires` is the first step of its sender at
-    which it is gone, `latency` is in ns (-1: the network's) and `bandwidth` in bit/s (NaN: the
-    network's). `positions` holds each node's longitude and latitude (NaN: unknown).
+    many random neighbours instead of all or, `in_turn`, to each, going on from the sender's id.
+    Per link, `expires` is the first step of its sender at which it is gone, `latency` is in ns
+    (-1: the network's) and `bandwidth` in bit/s (NaN: the network's). `positions` holds each node's
+    longitude and latitude (NaN: unknown).
 
     A large graph of all pairs is not `listed`: its `targets` is None, and it has no array by link.
     If it loses links, `thinning` has the steps of a stage, and the key of their random order.
@@ -56,6 +57,7 @@ class Topology:
     notes: tuple[str, ...] = ()
     thinning: tuple[int, int] | None = None
     ground: Any = None
+    in_turn: bool = False
 
     @property
     def listed(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from simopt.inputs.units import SECOND
 from simopt.topologies.graph import Topology, undirected
+from simopt.topologies.mixing import Mixing
 from simopt.topologies.physical.routing import as_matrix
 
 _SAMPLED_WEDGES = 200_000
@@ -34,8 +35,8 @@ class Figures:
 def measure(graph: Topology, effort: Effort | None = None) -> Figures:
     """Describe `graph`. Times are in seconds and rates in bit/s.
 
-    Paths follow the links' directions, and count only the pairs that have one. Degree,
-    clustering and the spectral gap take every link to work both ways.
+    Paths and the spectral gap follow the links' directions, and paths count only the pairs that
+    have one. Degree and clustering take every link to work both ways.
     """
     from scipy.sparse.csgraph import connected_components
 
@@ -60,9 +61,21 @@ def measure(graph: Topology, effort: Effort | None = None) -> Figures:
     )
     _add_hops(graph, effort, figures)
     _add_clustering(both, effort, figures)
-    _add_spectral_gap(both, effort, figures)
+    _add_spectral_gap(graph, effort, figures)
     _add_latency_and_bandwidth(graph, effort, figures)
     return figures
+
+
+def diameter(graph: Topology) -> int:
+    """In hops. On a large graph it is a lower bound."""
+    return int(_path_lengths(graph, None, Effort(links_searched=1e6))[0])
+
+
+def strong_components(graph: Topology) -> np.ndarray:
+    """A label a node, shared by those that can reach each other."""
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(as_matrix(graph), connection="strong")[1]
 
 
 def _add_hops(graph: Topology, effort: Effort, figures: Figures) -> None:
@@ -116,28 +129,51 @@ def _add_clustering(graph: Topology, effort: Effort, figures: Figures) -> None:
 
 
 def _add_spectral_gap(graph: Topology, effort: Effort, figures: Figures) -> None:
-    """One minus the second largest absolute eigenvalue of the Metropolis weight matrix."""
-    from scipy.sparse import diags_array
+    """One minus the second largest absolute eigenvalue of the matrix that nodes average with.
 
-    nodes, degree = graph.nodes, np.diff(graph.offsets)
-    if figures.values["components"] > 1 or degree.min() == nodes - 1:
-        figures.values["spectral_gap"] = float(degree.min() == nodes - 1)
+    That is Metropolis's or, with one-way links, the plain mean of a node and its senders.
+    """
+    from scipy.sparse import diags_array, eye_array
+
+    nodes, one_way = graph.nodes, figures.values["directed"]
+    if graph.in_turn and nodes > 1:
+        figures.values["spectral_gap"] = _gap_in_turn(graph)
         return
-    weights = as_matrix(graph, 1 / (1 + np.maximum(degree[graph.senders()], degree[graph.targets])))
-    weights = weights + diags_array(1 - weights.sum(axis=1))
-    if nodes <= effort.dense_nodes:
-        second = np.abs(np.linalg.eigvalsh(weights.toarray() - 1 / nodes)).max()
-        figures.values["spectral_gap"] = float(1 - second)
+    if figures.values["strong_components"] > 1 or graph.links == nodes * (nodes - 1):
+        figures.values["spectral_gap"] = float(graph.links == nodes * (nodes - 1))
         return
-    figures.values["spectral_gap"] = gap = _iterated_gap(weights, effort)
+    if one_way:
+        weights = diags_array(1 / (1 + graph.in_degrees())) @ (
+            as_matrix(graph).T + eye_array(nodes)
+        )
+    else:
+        weights = Mixing(graph).matrix()
+    if nodes <= effort.dense_nodes // (1 + one_way):
+        values = (np.linalg.eigvals if one_way else np.linalg.eigvalsh)(
+            weights.toarray() - 1 / nodes
+        )
+        figures.values["spectral_gap"] = float(1 - np.abs(values).max())
+        return
+    figures.values["spectral_gap"] = gap = _iterated_gap(weights, one_way, effort)
     if gap is None:
         figures.skipped["spectral_gap"] = "it takes too long to compute on this graph"
     else:
-        figures.estimated["spectral_gap"] = "by Lanczos iteration, to within 1e-5"
+        figures.estimated["spectral_gap"] = (
+            f"by {'Arnoldi' if one_way else 'Lanczos'} iteration, to within 1e-5"
+        )
 
 
-def _iterated_gap(weights: Any, effort: Effort) -> float | None:
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+def _gap_in_turn(graph: Topology) -> float:
+    """For a step, over a whole turn. All nodes hop alike, so the eigenvectors are waves."""
+    hops, waves = np.array(graph.targets_of(0)), np.arange(1, graph.nodes // 2 + 1)
+    left = np.ones(len(waves))
+    for hop in hops:
+        left *= np.abs(np.cos(np.pi * (waves * hop % graph.nodes) / graph.nodes)).round(15)
+    return float(1 - left.max() ** (1 / len(hops)))
+
+
+def _iterated_gap(weights: Any, one_way: bool, effort: Effort) -> float | None:
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
     nodes, basis = weights.shape[0], 20
     restarts = int(effort.links_multiplied / (basis * (weights.nnz + basis * nodes / 4)))
@@ -145,8 +181,9 @@ def _iterated_gap(weights: Any, effort: Effort) -> float | None:
         return None
     deflated = LinearOperator(weights.shape, lambda x: weights @ x - x.mean(), dtype=float)
     start = np.random.default_rng(0).normal(size=nodes)
+    solve = eigs if one_way else eigsh
     try:
-        value = eigsh(deflated, 1, v0=start, ncv=basis, maxiter=restarts, tol=1e-5)[0][0]
+        value = solve(deflated, 1, v0=start, ncv=basis, maxiter=restarts, tol=1e-5)[0][0]
     except ArpackError:
         return None
     return float(1 - abs(value)) if 1 - abs(value) > 1e-4 else None

@@ -33,10 +33,19 @@ from simopt.compiled import (
     jitted,
 )
 from simopt.compiled.vecmath import clip, distance, exp, length, log
-from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, payload, send_to, use
+from simopt.engine.interface import (
+    Kernel,
+    Node,
+    Setup,
+    Stop,
+    answer,
+    payload,
+    send_to,
+    stand_by,
+    use,
+)
 from simopt.problems import Problem
 from simopt.problems.gradients import gradient_for
-from simopt.problems.objective import observe_point
 from simopt.settings import Count, Positive
 from simopt.topologies import NetworkPlan
 
@@ -134,7 +143,8 @@ def step(node: Node, agents: Agents) -> None:
         _adapt(node, agents)
     _reply(node, agents)
     if node.starting or distance(x, anchor) > 0.0:
-        agents.value[node.id] = observe_point(node.objective, x)
+        stand_by(node, x)
+        agents.value[node.id] = node.value
     answer(node, agents.value[node.id], x)
 
 

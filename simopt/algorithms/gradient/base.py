@@ -4,6 +4,7 @@ import math
 
 from pydantic import Field
 
+from simopt.algorithms import METHODS
 from simopt.algorithms.method import Method, Schedule
 from simopt.compiled import Floats, inlined, jitted
 from simopt.compiled.streams import uniform
@@ -19,15 +20,21 @@ class GradientMethod(Method):
 
     default_topology = {"name": "expander", "nodes": 16}
     uses_local_losses = True
+    watch = "every-step"
 
     schedule: Schedule = Field("sync", description='"async", "sync" or "turns"')
 
     def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
         if plan.one_way:
             raise InputError(
-                f"topology: {type(self).__name__.lower()} needs every link to run both ways, or "
-                "the nodes' losses would not count alike; this topology has one-way links"
+                f"topology: {self.label} needs every link to run both ways, or the nodes' losses "
+                "would not count alike; this topology has one-way links, which asy-sonata takes"
             )
+
+    @property
+    def label(self) -> str:
+        """Its name in a scenario."""
+        return next(k for k, path in METHODS.items() if path.endswith(f":{type(self).__name__}"))
 
 
 @inlined

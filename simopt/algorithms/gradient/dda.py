@@ -17,10 +17,10 @@ from pydantic import Field
 from simopt.algorithms.gradient.base import GradientMethod, draw_point, guess_curvature
 from simopt.compiled import Flags, Floats, Floats2, Struct, column_of, copy, entry, jitted
 from simopt.compiled.vecmath import clip, distance
-from simopt.engine.interface import Kernel, Node, Setup, answer, payload, send, use
+from simopt.engine.interface import Kernel, Node, Setup, payload, send, stand_by, use
 from simopt.problems import Problem
 from simopt.problems.gradients import Differentiator, gradient_for, new_differentiator
-from simopt.problems.objective import evaluate_for, observe_point
+from simopt.problems.objective import evaluate_for
 from simopt.settings import Positive
 
 _DEGREE, _COUNT, _CURVATURE, _Z = range(4)
@@ -93,7 +93,7 @@ def step(node: Node, duals: Duals) -> None:
         _descend(node, duals)
         copy(own, node.outbox)
     send(node)
-    answer(node, observe_point(node.objective, x), x)
+    stand_by(node, x)
 
 
 @jitted

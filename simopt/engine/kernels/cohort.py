@@ -21,6 +21,7 @@ class Cohort(Struct):
     `size` is a message's bytes on the wire, which is `fixed` if the scenario sets it. `turn` is the
     last node to have had the turn. `breathe` is called after each `stride[0]` of work.
     `evaluated` is empty, or counts each node's evaluations toward its `evaluation_share`.
+    `asked` is empty, or has the time, or under "sync" the round, at which each node last asked.
     """
 
     roster: Roster
@@ -36,11 +37,13 @@ class Cohort(Struct):
     outboxes: Floats2
     sizes: Ints
     evaluated: Ints
+    asked: Ints
     evaluation_share: float
     time_limit: float
     rng: Words2
     answers: Floats2
     stride: Ints
+    longest_step: float = 0.0
     find_rows: int = 0
     rows_used: int = 0
     breathe: Callback = Struct.UNSET

@@ -44,7 +44,7 @@ class KernelDriver(Driver):
         roster, pace = self.roster, self.roster.pace
         roster.in_rounds, roster.timeout = sync, DETECT if timeout is None else timeout
         roster.slowest_factor = pace.slowness.max() * (1 + pace.jitter)
-        roster.slowest_trip = self.wiring.slowest_trip(size) if sync else 0.0
+        roster.slowest_trip = self.wiring.slowest_trip(size) if sync or kernel.asks else 0.0
         if sync and (topology.fanout or topology.changes or not topology.listed):
             drifts = timeout not in (None, NEVER)
             roster.senders = new_senders(post.routes, roster.step_limit, drifts)
@@ -54,7 +54,7 @@ class KernelDriver(Driver):
         wake_all(roster.agenda, world.nodes)
         self._cohort = Cohort(
             roster=roster,
-            node=Node(objective=world.instance.objective),
+            node=Node(objective=world.instance.objective, scored_later=bool(self.watch)),
             step=kernel.step.address,
             method_state=kernel.state.address,
             remembers=kernel.remembers,
@@ -66,6 +66,7 @@ class KernelDriver(Driver):
             outboxes=np.zeros((links * kernel.addressed, kernel.width)),
             sizes=np.zeros(links * kernel.addressed, np.int64),
             evaluated=np.zeros(world.nodes * kernel.budgeted, np.int64),
+            asked=np.zeros(world.nodes * kernel.asks, np.int64),
             evaluation_share=(world.stop.evaluations or math.inf) / world.nodes,
             time_limit=world.stop.time or math.inf,
             rng=world.streams.states("method", world.nodes),
@@ -78,7 +79,7 @@ class KernelDriver(Driver):
             post.routes.sources = np.zeros(links, np.int32)
             self._cohort.find_rows = find_rows.address
         self._cohort.breathe = _breather(self._cohort.stride.data)
-        self._kernel, self._per_node = kernel, per_node  # The kernel owns the method's state.
+        self.kernel, self._per_node = kernel, per_node  # The kernel owns the method's state.
         self._keys, self._booked = roster.agenda.keys.data, (NEVER, 0)
 
     @classmethod

@@ -25,7 +25,15 @@ from simopt.engine.run.lives import (
     stop_waiting,
 )
 from simopt.engine.run.pace import nominal_time
-from simopt.engine.run.waits import book, end_round_wait, patience, rebook_receivers
+from simopt.engine.run.roster import DETECT
+from simopt.engine.run.waits import (
+    book,
+    end_round_wait,
+    is_doubtful,
+    patience,
+    patience_for,
+    rebook_receivers,
+)
 
 ANY_NODE = -1
 WORK_OF_A_WAKE = 16
@@ -93,6 +101,8 @@ def _wake(cohort: Cohort, node: int, now: int) -> None:
         cohort.evaluated[node] += life.evaluations
         rounds, time = (life.round - 1) / (roster.step_limit - 1), now / cohort.time_limit
         view.spent = max(rounds, time, cohort.evaluated[node] / cohort.evaluation_share)
+    if cohort.asked.shape[0]:
+        view.overdue, view.asking, view.gave_up = _is_overdue(cohort, node, now), False, False
     evaluations, invalid = objective.evaluations, objective.invalid
     call_address(cohort.step, (view, cohort.method_state))
 
@@ -103,6 +113,29 @@ def _wake(cohort: Cohort, node: int, now: int) -> None:
         release(mail, slot)
     evaluations, invalid = objective.evaluations - evaluations, objective.invalid - invalid
     schedule(roster.agenda, node, begin_step(roster, node, now, evaluations, invalid), FINISH)
+    if cohort.asked.shape[0]:
+        _note_asking(cohort, node)
+
+
+@inlined
+def _is_overdue(cohort: Cohort, node: int, now: int) -> bool:
+    """In rounds the wait has been made. Else nothing is given up while nothing has gone missing."""
+    roster, asked = cohort.roster, cohort.asked[node]
+    if roster.in_rounds:
+        return roster.lives[node].round > asked + 1
+    longest = cohort.longest_step * (cohort.asked.shape[0] if cohort.takes_turns else 1)
+    may_give_up = roster.timeout != DETECT or is_doubtful(roster)
+    return may_give_up and now - asked > patience_for(roster, longest)
+
+
+@inlined
+def _note_asking(cohort: Cohort, node: int) -> None:
+    roster, life = cohort.roster, cohort.roster.lives[node]
+    took = nominal_time(roster.pace, node, life.evaluations)
+    cohort.longest_step = max(cohort.longest_step, took)
+    roster.post.recorder.timeouts += cohort.node.gave_up and not roster.in_rounds
+    if cohort.node.asking:
+        cohort.asked[node] = life.round if roster.in_rounds else time_of(roster.agenda, node)
 
 
 @inlined

@@ -44,6 +44,7 @@ class Stop(Table):
 
 class Record(Table):
     nodes: bool = False
+    watch: Annotated[str, one_of("every-step", "paced")] | None = None
 
 
 class Engine(Table):

@@ -29,10 +29,14 @@ class Setup:
 
 @dataclass(frozen=True)
 class World(Setup):
-    """Everything about one run but its method."""
+    """Everything about one run but its method.
+
+    `score_cost` is 0, or what scoring an answer costs, in evaluations, where that can wait.
+    """
 
     network: Network
     compute: Compute
     faults: tuple[Fault, ...]
     record_nodes: bool
     timeline: Path | None
+    score_cost: float = 0.0

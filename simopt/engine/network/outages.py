@@ -6,7 +6,7 @@ from simopt.engine.network.links import is_down, uncount_queue
 from simopt.engine.network.mail import pop_through, push_back, release, rows_of, sender_of
 from simopt.engine.network.post import Post, clear_arrived, queue_log
 from simopt.engine.network.routes import NO_LINK, next_link
-from simopt.engine.observer.recorder import move_to, note_fault, take_sample
+from simopt.engine.observer.recorder import AT_THE_END, move_to, note_fault, take_sample
 from simopt.engine.observer.timeline import DOWN, RECALL, mark
 
 
@@ -106,7 +106,7 @@ def _take_back(post: Post, sender: int, link: int, now: int, first: int, last: i
 def conclude(post: Post, now: int) -> None:
     """Close the books at the stop. What is then left in mailboxes is in flight."""
     move_to(post.recorder, now)
-    take_sample(post.recorder)
+    take_sample(post.recorder, AT_THE_END)
     for node in range(post.retired.shape[0]):
         clear_arrived(post, node, now, False)
         if post.down_since[node] != NEVER:

@@ -25,6 +25,7 @@ class Routes(Struct):
     targets: Int32s
     expires: Ints
     fanout: int
+    in_turn: bool
     key: int
     chosen: Ints
     picks: Ints
@@ -56,6 +57,7 @@ def new_routes(topology: Topology, streams: Streams, backward: bool) -> Routes:
         targets=topology.targets if listed else np.zeros(places_for(topology), np.int32),
         expires=np.empty(0, np.int64) if topology.expires is None else topology.expires,
         fanout=topology.fanout,
+        in_turn=topology.in_turn,
         key=int(streams.generator("gossip").integers(2**63)) if topology.fanout else 0,
         chosen=np.zeros(most, np.int64),
         picks=np.zeros(min(topology.fanout, most), np.int64),
@@ -135,7 +137,7 @@ def survival(routes: Routes, link: int, step: int) -> None:
 def choose_links(routes: Routes, sender: int, step: int, draw: int) -> int:
     """Fill `chosen` with the links that `sender` uses at `step`, and return how many.
 
-    With a fanout, `draw` numbers the random choice.
+    With a fanout, `draw` numbers the choice.
     """
     first, count = routes.offsets[sender], routes.offsets[sender + 1] - routes.offsets[sender]
     chosen, picks, changing = routes.chosen, routes.picks, routes.changing
@@ -146,6 +148,11 @@ def choose_links(routes: Routes, sender: int, step: int, draw: int) -> int:
             count += exists(routes, link, step)
         if not 0 < routes.fanout < count:
             return count
+    if routes.in_turn:
+        for link in range(first, first + count):
+            draw += routes.targets[link] < sender
+        chosen[0] = first + draw % count
+        return 1
     # Floyd's sampling: a subset of `fanout` out of `count`, in as many draws.
     word = scramble(scramble(np.uint64(routes.key + sender)) + np.uint64(draw))
     for taken in range(routes.fanout):

@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 
-from simopt.compiled import Flags, Floats, Floats2, Ints, Struct, copy, inlined, jitted
+from simopt.compiled import (
+    Flags,
+    Floats,
+    Floats2,
+    Ints,
+    Struct,
+    call_address,
+    copy,
+    inlined,
+    jitted,
+)
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
 from simopt.engine.observer.node_log import NodeLog, close_row, new_node_log, write_state
@@ -17,7 +27,8 @@ RUNNING, _ERROR, _VALUE, MEAN_ERROR, WORST_ERROR = range(5)
 _EVALUATIONS, _MESSAGES, _BYTES, _STALL, ROUNDS, IDLE = range(5, len(STOPS))
 TRACE_ROWS = 4096
 _ROWS_PER_E_FOLD = 128
-_ROWS_FOR_FAULTS = 500
+ROWS_FOR_FAULTS = 500
+BEFORE_A_ROW, AT_THE_END = -1, -2
 
 
 class Recorder(Struct):
@@ -28,6 +39,9 @@ class Recorder(Struct):
 
     For a target on all nodes, `tree` has the sum, the largest and the count of live nodes' errors:
     node i's in row `nodes + i`, and all in row 1. A running sum would keep early errors' roundoff.
+
+    `look`, unless it is 0, is the address of the entry that scores answers which came with a value
+    of NaN, and `watch` that of its state. Until then they are `unscored`.
     """
 
     values: Floats
@@ -54,6 +68,9 @@ class Recorder(Struct):
     samples: Floats2
     corners: Floats2
     log: NodeLog
+    unscored: Flags = Struct.UNSET
+    look: int = 0
+    watch: int = 0
     now: int = 0
     stopped: int = RUNNING
     steps: int = 0
@@ -111,7 +128,7 @@ def move_to(recorder: Recorder, now: int) -> None:
     """Call before any change. A sample waits until its instant is over, so a row is one moment."""
     if now > recorder.now:
         if recorder.sample_due and recorder.sampled < TRACE_ROWS - 1:
-            take_sample(recorder)
+            take_sample(recorder, BEFORE_A_ROW)
         recorder.now = now
 
 
@@ -122,16 +139,24 @@ def count_step(
     """A step has finished, with the node standing by `x`."""
     recorder.steps += 1
     recorder.rounds += is_round
-    recorder.values[node], recorder.held[node] = value, held
     copy(recorder.points[node], x)
-    if value < recorder.best:
-        recorder.best = value
-        copy(recorder.best_x, x)
-        if recorder.stall_from - value > recorder.stall_gain:
-            recorder.stall_from, recorder.gained_at = value, recorder.rounds
+    judge(recorder, node, value, held)
     recorder.sample_due |= recorder.steps >= recorder.next_sample
     if recorder.node_steps.shape[0]:
         recorder.node_steps[node] += 1
+    if recorder.look:
+        call_address(recorder.look, (recorder.watch, node))
+
+
+@inlined
+def judge(recorder: Recorder, node: int, value: float, held: float) -> None:
+    """The point that the node stands by has this value."""
+    recorder.values[node], recorder.held[node] = value, held
+    if value < recorder.best:
+        recorder.best = value
+        copy(recorder.best_x, recorder.points[node])
+        if recorder.stall_from - value > recorder.stall_gain:
+            recorder.stall_from, recorder.gained_at = value, recorder.rounds
     if recorder.tree.shape[0]:
         _tally(recorder, node)
 
@@ -178,9 +203,10 @@ def note_fault(recorder: Recorder, node: int, now: int, up: bool, afresh: bool) 
     recorder.up[node] = up
     if afresh:
         recorder.values[node] = math.nan
+        recorder.unscored[node : node + 1] = False
     if recorder.tree.shape[0]:
         _tally(recorder, node)
-    if recorder.steps and not recorder.sample_due and recorder.fault_samples < _ROWS_FOR_FAULTS:
+    if recorder.steps and not recorder.sample_due and recorder.fault_samples < ROWS_FOR_FAULTS:
         recorder.fault_samples += 1
         recorder.sample_due = True
 
@@ -191,8 +217,10 @@ def _true(recorder: Recorder, minimised: float) -> float:
 
 
 @jitted
-def take_sample(recorder: Recorder) -> None:
+def take_sample(recorder: Recorder, occasion: int) -> None:
     """Write one row under `TRACE_COLUMNS`."""
+    if recorder.look:
+        call_address(recorder.look, (recorder.watch, int(occasion)))
     nodes, low, high = recorder.values.shape[0], recorder.corners[0], recorder.corners[1]
     low[:], high[:] = math.inf, -math.inf
     live, total, total_error, live_best, worst = 0, 0.0, 0.0, math.inf, -math.inf
@@ -227,11 +255,11 @@ def take_sample(recorder: Recorder) -> None:
         close_row(log, recorder.sampled)
     recorder.sampled += 1
     recorder.sample_due = False
-    recorder.next_sample = _next_sample(recorder.steps, nodes)
+    recorder.next_sample = next_sample(recorder.steps, nodes)
 
 
 @inlined
-def _next_sample(steps: int, nodes: int) -> int:
+def next_sample(steps: int, nodes: int) -> int:
     """Rows are even on a log axis and land on whole rounds. A row costs a pass over all nodes."""
     stride = max(1, steps // _ROWS_PER_E_FOLD, nodes // 16)
     if stride < nodes:

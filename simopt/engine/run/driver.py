@@ -13,6 +13,7 @@ from simopt.engine.network.outages import conclude
 from simopt.engine.network.post import Post
 from simopt.engine.network.sharing.flows import Flows, flowing_from
 from simopt.engine.network.wiring import Needs, Wiring
+from simopt.engine.observer.watch import new_watch
 from simopt.engine.run import lives
 from simopt.engine.run.agenda import new_agenda
 from simopt.engine.run.clock import TRAFFIC_PRIORITY, Alarm
@@ -46,6 +47,7 @@ class Driver(ABC):
             switch=lives.switch.address if world.faults else 0,
             carry=carry.address if post.flows else 0,
         )
+        self.watch = new_watch(world, post.recorder) if world.score_cost else None
         self.error: BaseException | None = None
         self.over = False
 

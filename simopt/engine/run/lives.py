@@ -37,8 +37,8 @@ def finish_step(roster: Roster, node: int, now: int, number: int, x: Floats) -> 
     life, recorder = roster.lives[node], roster.post.recorder
     move_to(recorder, now)
     mark(roster.post.timeline, STEP, node, life.since, now, number)
-    count_step(recorder, node, life.value, life.held, x, number > 0)
     recorder.evaluations += life.evaluations
+    count_step(recorder, node, life.value, life.held, x, number > 0)
     recorder.invalid += life.invalid
     recorder.useful += life.useful
     life.computing = False

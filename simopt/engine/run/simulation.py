@@ -15,6 +15,7 @@ from simopt.engine.network.usage import close_links, link_table, sharing_notes, 
 from simopt.engine.observer.node_log import read_log
 from simopt.engine.observer.recorder import STOPS, TARGETS
 from simopt.engine.observer.timeline import write_timeline
+from simopt.engine.observer.watch import watch_notes
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import Faults
 from simopt.inputs.units import SECOND
@@ -50,6 +51,9 @@ def run_to_stop(driver: Driver, notes: Sequence[str], began: float) -> Result:
         stopped_by = "deadlock" if waiting else "rounds" if driver.roster.halted else "idle"
         notes += _who_waits(waiting)
     conclude.call(post.address, now)
+    if driver.watch:
+        stopped_by = met if (met := STOPS[post.recorder.stopped]) in TARGETS else stopped_by
+        notes += watch_notes(driver.watch)
     links = link_table(driver.wiring, close_links(driver.wiring, now))
     usage = Usage(_node_table(driver), *links, world.topology.labels)
     notes += sharing_notes(driver.wiring, now, post.recorder.rounds / world.nodes)

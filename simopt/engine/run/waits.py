@@ -17,10 +17,20 @@ from simopt.engine.run.roster import DETECT, Roster
 @inlined
 def patience(roster: Roster, node: int) -> int:
     """How long after its own step a node may give up on a round."""
+    return patience_for(roster, roster.waits[node].longest_step)
+
+
+@inlined
+def patience_for(roster: Roster, longest_step: float) -> int:
     if roster.timeout != DETECT:
         return roster.timeout
-    longest = roster.waits[node].longest_step * roster.slowest_factor
-    return nanoseconds(2.0 * (longest + roster.slowest_trip))
+    return nanoseconds(2.0 * (longest_step * roster.slowest_factor + roster.slowest_trip))
+
+
+@inlined
+def is_doubtful(roster: Roster) -> bool:
+    """Whether anything has yet gone missing in this run."""
+    return roster.had_outage or roster.post.recorder.lost > 0
 
 
 @jitted
@@ -115,7 +125,7 @@ def _count_round(roster: Roster, node: int, now: int) -> None:
     if roster.find_senders:
         call_address(roster.find_senders, (roster.senders, node, awaited))
         senders = roster.senders.found[: roster.senders.count]
-    doubtful = roster.timeout == DETECT and (roster.had_outage or post.recorder.lost > 0)
+    doubtful = roster.timeout == DETECT and is_doubtful(roster)
     missing, pending, ready = senders.shape[0], 0, now
     if doubtful:
         for sender in senders:

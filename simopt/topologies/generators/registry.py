@@ -9,6 +9,8 @@ GENERATORS: dict[str, type[Generator]] = {
     "directed-ring": regular.DirectedRing,
     "star": regular.Star,
     "hypercube": regular.Hypercube,
+    "exponential": regular.Exponential,
+    "one-peer-exponential": regular.OnePeerExponential,
     "gossip-1": regular.GossipOne,
     "gossip-log": regular.GossipLog,
     "dynamic": drawn.Dynamic,

@@ -1,6 +1,7 @@
 """Topologies that their size fixes. They need NumPy alone, so that a small run starts fast."""
 
 import math
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -74,6 +75,37 @@ class DirectedRing(Broadcasting):
     def build(self, rng: np.random.Generator) -> Topology:
         ids = np.arange(self.nodes)
         return directed(self.nodes, ids, np.roll(ids, -1))
+
+
+class Exponential(Broadcasting):
+    """Each node sends to those 1, 2, 4, 8, ... after it."""
+
+    def one_way(self) -> bool:
+        return self.nodes > 3
+
+    def links(self) -> float:
+        return self.nodes * (self.nodes - 1).bit_length()
+
+    def build(self, rng: np.random.Generator) -> Topology:
+        ids, hops = np.arange(self.nodes), 1 << np.arange((self.nodes - 1).bit_length())
+        targets = (ids[:, None] + hops).ravel() % self.nodes
+        return directed(self.nodes, np.repeat(ids, hops.size), targets)
+
+
+class OnePeerExponential(Generator):
+    """Each node sends to the one 1 after it, in the next step 2, then 4, and so round."""
+
+    def one_way(self) -> bool:
+        return self.nodes > 2
+
+    def links(self) -> float:
+        return Exponential(nodes=self.nodes).links()
+
+    def targets_per_message(self) -> int:
+        return 1
+
+    def build(self, rng: np.random.Generator) -> Topology:
+        return replace(Exponential(nodes=self.nodes).build(rng), in_turn=True)
 
 
 class Star(Broadcasting):

@@ -1,0 +1,1 @@
+"""Methods that step along a gradient and average with their neighbours."""
