@@ -123,6 +123,7 @@ class Result:
     waiting: dict[int, tuple[int, ...]] = field(default_factory=dict, repr=False)
     timeouts: int = 0
     _samples: np.ndarray = field(kw_only=True, repr=False)
+    _recorded: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
     _load: LinkLoad | None = field(default=None, kw_only=True, repr=False)
     _nodes: NodeStates | None = field(default=None, kw_only=True, repr=False)
     _usage: Usage | None = field(default=None, kw_only=True, repr=False)
@@ -145,7 +146,7 @@ class Result:
     @cached_property
     def trace(self) -> pd.DataFrame:
         """The run's progress. Its last row is the stop."""
-        return trace_frame(self._samples)
+        return trace_frame(self._samples, self._recorded)
 
     def _repr_html_(self) -> str:
         ending = "reached the target" if self.reached else f"stopped by {self.stopped_by}"
@@ -181,8 +182,13 @@ def row_of(result: Result) -> dict[str, Any]:
 
 
 def samples_of(result: Result) -> np.ndarray:
-    """The trace as float64 rows under `TRACE_COLUMNS`, without the cost of a DataFrame."""
+    """The trace as float64 rows under `TRACE_COLUMNS` and `recorded_in`, without a DataFrame."""
     return result._samples
+
+
+def recorded_in(result: Result) -> tuple[str, ...]:
+    """The names of the figures that a user's method recorded."""
+    return result._recorded
 
 
 def load_of(result: Result) -> LinkLoad | None:
@@ -205,20 +211,22 @@ def node_frame(samples: np.ndarray, nodes: NodeStates | None) -> pd.DataFrame:
 
     if nodes is None:
         raise InputError("node_trace: nodes were not recorded; set record.nodes = true")
-    costs = trace_frame(samples[np.repeat(nodes.rows, len(nodes.ids))]).iloc[:, :_COSTS]
+    costs = trace_frame(samples[np.repeat(nodes.rows, len(nodes.ids)), : len(TRACE_COLUMNS)]).iloc[
+        :, :_COSTS
+    ]
     columns = nodes.states.reshape(len(costs), -1).T
     named = zip(NODE_COLUMNS, columns, strict=False)
     frame = costs.assign(node=np.tile(nodes.ids, len(nodes.rows)), **dict(named))
     return frame.astype({"steps": "int64"})
 
 
-def trace_frame(samples: np.ndarray) -> pd.DataFrame:
-    """Rows under `TRACE_COLUMNS` as the DataFrame that users see."""
+def trace_frame(samples: np.ndarray, recorded: tuple[str, ...] = ()) -> pd.DataFrame:
+    """Rows under `TRACE_COLUMNS` and `recorded` as the DataFrame that users see."""
     import pandas as pd
 
     return pd.DataFrame(
         {
             name: column.astype("int64") if name in _COUNTED else column
-            for name, column in zip(TRACE_COLUMNS, samples.T, strict=True)
+            for name, column in zip(TRACE_COLUMNS + recorded, samples.T, strict=True)
         }
     )

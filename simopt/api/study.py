@@ -109,7 +109,8 @@ class Study:
 
     def trace(self, run: int) -> pd.DataFrame:
         """The progress of the run whose index in `runs` is `run`. Its last row is the stop."""
-        return trace_frame(self._data.samples(*self._locate(run)))
+        recorded = self._data.recorded
+        return trace_frame(self._data.samples(*self._locate(run), *recorded), recorded)
 
     def node_trace(self, run: int) -> pd.DataFrame:
         """With `record.nodes`: the costs so far, `node`, its `value`, `error`, `steps` and x."""

@@ -44,7 +44,7 @@ def recheck(
     name = function_name(function)
     agrees = partial(np.allclose, rtol=_ROUNDING, atol=_ROUNDING * scale, equal_nan=True)
     try:
-        with _draws_undone(function):
+        with draws_undone(function):
             if (first := values()).tolist() == [best] * len(first):
                 return []
             second = values()
@@ -67,7 +67,7 @@ def recheck(
 
 
 @contextmanager
-def _draws_undone(function: Callable[..., Any]) -> Iterator[None]:
+def draws_undone(function: Callable[..., Any]) -> Iterator[None]:
     """Put random generators back, so that the next run draws what it would have drawn."""
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())

@@ -1,6 +1,7 @@
 """The user's own objective: a Python function of one point, a vectorised one, or a Numba one."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -19,6 +20,7 @@ from simopt.compiled import (
     Floats2,
     Struct,
     call_python,
+    copy,
     entry,
     jitted,
     signal_raised,
@@ -29,7 +31,9 @@ from simopt.inputs.modules import function_name, load_function, require_argument
 from simopt.inputs.projects import enter_project_of
 from simopt.problems.objective import WHOLE, Objective
 from simopt.problems.problem import BoxKeys, Family, Instance, Problem, box
-from simopt.problems.recheck import layout_advice, recheck, usual_size
+from simopt.problems.recheck import draws_undone, layout_advice, recheck, usual_size
+from simopt.problems.tensors import taking_arrays
+from simopt.problems.user_gradient import check_gradient, slope_at
 
 # A shorter run may be of a function so dear that one more call counts.
 _EVALUATIONS_TO_RECHECK = 20
@@ -37,6 +41,7 @@ _EVALUATIONS_TO_RECHECK = 20
 
 class UserKeys(BoxKeys):
     function: Any = Field(description='a function, "file.py:name" or "module:name"')
+    gradient: Any = Field(None, description="its gradient, with the same arguments")
     vectorized: bool = Field(False, description="it takes one row a point, and returns a vector")
     local: bool = Field(False, description="it is cost(x, node); the objective is the mean")
     binary: bool = Field(False, description="it takes `dim` bits, each 0.0 or 1.0")
@@ -51,6 +56,12 @@ class UserFamily(Family):
         function = load_function(keys.function, folder, "problem.function")
         arguments = ("x", "node") if keys.local else ("x",)
         require_arguments(function, arguments, {}, "problem.function")
+        derivative = None
+        if keys.gradient is not None:
+            derivative = load_function(keys.gradient, folder, "problem.gradient")
+            require_arguments(derivative, arguments, {}, "problem.gradient")
+        if keys.binary and derivative is not None:
+            raise InputError("problem.gradient: bits have none; leave it out")
         if keys.binary and keys.bounds is not None:
             raise InputError("problem.bounds: bits have none; with binary = true give only dim")
         if keys.bounds is None and not keys.binary:
@@ -67,17 +78,22 @@ class UserFamily(Family):
             binary=keys.binary,
             local=keys.local,
             function=function,
+            derivative=derivative,
             vectorized=keys.vectorized,
         )
 
 
 class Batch(Struct, swapped=("rows", "values")):
-    """Points on their way to Python, one a row, and their values on the way back."""
+    """Points on their way to Python, one a row, and their values on the way back.
+
+    `differentiate` turns the first row into the gradient there.
+    """
 
     rows: Floats2
     values: Floats
     grow: Callback
     compute: Callback
+    differentiate: Callback
     nodes: int
     count: int = 0
 
@@ -103,14 +119,30 @@ def python_objective(objective: Objective, batch: Batch) -> None:
     _ask_python(objective, batch)
 
 
+@entry
+def python_gradient(objective: Objective, batch: Batch) -> None:
+    for d in range(objective.points.shape[0]):
+        batch.rows[0, d] = objective.points[d, 0]
+    objective.failed = objective.failed or not call_python(batch.differentiate)
+    copy(objective.values, batch.rows[0])
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class UserProblem(Problem):
     function: Callable[..., Any]
+    derivative: Callable[..., Any] | None = None
     vectorized: bool = False
 
     @property
     def knows_optimum(self) -> bool:
         return self.keys.optimum is not None
+
+    @property
+    def gradient(self) -> Entry | None:
+        return None if self.derivative is None else python_gradient
+
+    def functions(self) -> list[Callable[..., Any]]:
+        return [self.function, *([] if self.derivative is None else [self.derivative])]
 
     def kernels(self) -> tuple[Entry, ...]:
         return (python_objective,)
@@ -118,6 +150,8 @@ class UserProblem(Problem):
     def describe(self) -> dict[str, Any]:
         described = super().describe()
         described["function"] = described.pop("name")
+        if self.derivative is not None:
+            described["gradient"] = function_name(self.derivative)
         return described | {
             "vectorized": self.vectorized,
             "local": self.local,
@@ -125,8 +159,11 @@ class UserProblem(Problem):
         }
 
     def instantiate(self, streams: Streams, nodes: int) -> Instance:
-        enter_project_of(self.function)
-        caller = PythonCaller(self.function, self.dim, nodes, self.vectorized, self.local)
+        for function in reversed(self.functions()):
+            enter_project_of(function)
+        function = self.function if self.derivative is None else taking_arrays(self.function)
+        caller = PythonCaller(function, self.dim, nodes, self.vectorized, self.local)
+        caller.derivative = taking_arrays(self.derivative) if self.derivative is not None else None
         wrapper = None
         if is_jitted(self.function) and not self.vectorized:
             wrapper = _numba_wrapper(self.function, self.local)
@@ -143,6 +180,12 @@ class UserProblem(Problem):
         ):
             points = np.tile(x, (copies, 1))
             notes += recheck(self.function, lambda: caller.values_at(points), best, caller.scale)
+        if self.derivative is not None and caller.has_differentiated:
+            name, nodes = function_name(self.derivative), caller.batch.nodes if self.local else 1
+            # The run itself is whole, whatever these calls raise.
+            with suppress(Exception), draws_undone(self.function), np.errstate(all="ignore"):
+                box = self.low, self.high
+                notes += check_gradient(name, caller.own_value, caller.own_slope, box, nodes)
         return notes
 
 
@@ -153,12 +196,14 @@ class PythonCaller:
     """
 
     objective: Objective
-    scale = 0.0
+    derivative: Any = None
+    scale, has_differentiated = 0.0, False
 
     def __init__(
         self, function: Callable[..., Any], dim: int, nodes: int, vectorized: bool, local: bool
     ) -> None:
         self._function, self._nodes = function, nodes
+        self._vectorized, self._local = vectorized, local
         self._fill = self._fill_at_once if vectorized else self._fill_one_by_one
         self._rows, self._values = np.zeros((1, dim)), np.zeros(1)
         self._compute = self._compute_local if local else self._fill
@@ -167,12 +212,23 @@ class PythonCaller:
             values=self._values,
             grow=self._grow,
             compute=self._compute,
+            differentiate=self._differentiate,
             nodes=nodes,
         )
 
-    def values_at(self, points: np.ndarray) -> np.ndarray:
-        """The whole objective at each row, outside the run's counts."""
-        self.batch.count, self.objective.owner = len(points), WHOLE
+    def own_value(self, x: np.ndarray, node: int) -> float:
+        return self.values_at(x[None], node)[0]
+
+    def own_slope(self, x: np.ndarray, node: int) -> np.ndarray:
+        return slope_at(self.derivative, x, self._vectorized, *[node] * self._local)
+
+    def _differentiate(self) -> None:
+        self.has_differentiated = True
+        self._rows[0] = self.own_slope(self._rows[0], self.objective.owner)
+
+    def values_at(self, points: np.ndarray, owner: int = WHOLE) -> np.ndarray:
+        """The objective at each row, outside the run's counts."""
+        self.batch.count, self.objective.owner = len(points), owner
         self._grow()
         self._rows[:] = points
         self._compute()

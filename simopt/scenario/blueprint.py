@@ -77,7 +77,7 @@ class Blueprint:
         return notes
 
     def functions(self) -> list[Callable[..., Any]]:
-        objective = [self.problem.function] if isinstance(self.problem, UserProblem) else []
+        objective = self.problem.functions() if isinstance(self.problem, UserProblem) else []
         method = self.method.functions() if isinstance(self.method, UserMethod) else []
         return objective + method + self.compute.functions()
 
@@ -149,6 +149,7 @@ class Blueprint:
             record_nodes=self.record.nodes,
             timeline=timeline,
             score_cost=self._score_cost,
+            watch=self.record.watch,
         )
         driver = self._driver(world)
         kernel = driver.kernel if isinstance(driver, KernelDriver) else None

@@ -44,8 +44,11 @@ class RunSource(Protocol):
     def notes(self, cell: int) -> Iterable[str]:
         """The notes of the cell's runs."""
 
-    def samples(self, cell: int, repeat: int) -> np.ndarray | None:
-        """One run's trace under `TRACE_COLUMNS`; None if it failed or has not run."""
+    def recorded(self, cell: int) -> Iterable[str]:
+        """The names of the figures that the cell's runs recorded."""
+
+    def samples(self, cell: int, repeat: int, *recorded: str) -> np.ndarray | None:
+        """One run's trace under `TRACE_COLUMNS` and `recorded`; None if there is none."""
 
     def point(self, cell: int, repeat: int) -> np.ndarray | None:
         """One run's best point; None if it failed or has not run."""
@@ -98,12 +101,18 @@ class StudyData:
         """The cell that a row of `runs` belongs to."""
         return self.cells[bisect_right(self._table[1], row) - 1]
 
-    def samples(self, cell: Cell, repeat: int) -> np.ndarray:
-        """One run's trace as rows under `TRACE_COLUMNS`. A failed run has no rows."""
+    @cached_property
+    def recorded(self) -> tuple[str, ...]:
+        """The trace columns that users' methods have added."""
+        own = (cell.index for cell in self.cells if "function" in cell.scenario["algorithm"])
+        return tuple(sorted({name for cell in own for name in self.source.recorded(cell)}))
+
+    def samples(self, cell: Cell, repeat: int, *recorded: str) -> np.ndarray:
+        """One run's trace under `TRACE_COLUMNS` and `recorded`. A failed run has no rows."""
         import numpy as np
 
-        samples = self.source.samples(cell.index, int(repeat))
-        return np.empty((0, len(TRACE_COLUMNS))) if samples is None else samples
+        samples = self.source.samples(cell.index, int(repeat), *recorded)
+        return np.empty((0, len(TRACE_COLUMNS + recorded))) if samples is None else samples
 
     def link_load(self, cell: Cell) -> LinkLoad | None:
         """Messages per link in the cell's first repeat, if the network is small enough to draw."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -81,6 +82,18 @@ class Topology:
         if not self.listed:
             return Others(node, self.nodes)
         return self.targets[self.offsets[node] : self.offsets[node + 1]].data
+
+    def sources_of(self, node: int) -> Sequence[int]:
+        """Who sends to it, in order."""
+        if not self.listed:
+            return Others(node, self.nodes)
+        offsets, sources = self._backward
+        return sources[offsets[node] : offsets[node + 1]].data
+
+    @cached_property
+    def _backward(self) -> tuple[np.ndarray, np.ndarray]:
+        offsets = np.concatenate([[0], np.cumsum(self.in_degrees())])
+        return offsets, self.senders()[np.argsort(self.targets, kind="stable")]
 
     def senders(self) -> np.ndarray:
         """The sender of each link."""

@@ -1,5 +1,6 @@
 """The weights with which nodes average over their links."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -23,14 +24,24 @@ class Mixing:
     @cached_property
     def weights(self) -> np.ndarray:
         """One a link."""
-        graph = self.graph
-        degree = np.minimum(np.diff(graph.offsets), 1 if graph.in_turn else graph.nodes)
+        graph, degree = self.graph, self._degrees
         if self.rule == "max-degree":
             return np.full(graph.links, 1 / (1 + degree.max()))
         if self.rule == "fastest":
             return _fastest(graph.nodes, graph.senders().tobytes(), graph.targets.tobytes())
         weights = 1 / (1 + np.maximum(degree[graph.senders()], degree[graph.targets]))
         return weights / 2 if self.rule == "lazy-metropolis" else weights
+
+    def metropolis_of(self, node: int) -> dict[int, float]:
+        """By id, what a node gives each sender and itself."""
+        sources, degree = self.graph.sources_of(node), self._degrees
+        weights = (1 / (1 + np.maximum(degree[list(sources)], degree[node]))).tolist()
+        own = 1 - math.fsum(weights[:1] if self.graph.in_turn else weights)
+        return dict(sorted([*zip(sources, weights, strict=True), (node, own)]))
+
+    @cached_property
+    def _degrees(self) -> np.ndarray:
+        return np.minimum(self.graph.in_degrees(), 1 if self.graph.in_turn else self.graph.nodes)
 
     @cached_property
     def least_eigenvalue(self) -> float:

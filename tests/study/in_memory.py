@@ -19,6 +19,9 @@ class Results:
     def notes(self, cell):
         return [note for run in self._cells[cell] if isinstance(run, Result) for note in run.notes]
 
+    def recorded(self, cell):
+        return ()
+
     def samples(self, cell, repeat):
         return self._read(cell, repeat, samples_of)
 

@@ -1,6 +1,7 @@
 """What to tell someone whose own method slips up, most often over a `yield`."""
 
 import inspect
+from typing import Any
 
 import simpy
 
@@ -8,6 +9,10 @@ from simopt.engine.run.clock import Alarm
 from simopt.errors import RunError
 
 OUTSIDE = "The method asked for points outside the bounds. They were taken as worst, unevaluated."
+CLIPPED = (
+    "The method gave node.gradient() or node.answer() points outside the bounds, or not finite. "
+    "The nearest point inside was taken; np.clip(x, *node.bounds) keeps a method there."
+)
 NO_PAUSE = (
     "The method called node.sleep() or node.wait() without `yield`, so it did not pause there."
 )
@@ -52,6 +57,15 @@ def left_behind(nodes: list[int]) -> list[str]:
         f"Node {node}{others} took fewer than stop.rounds steps, and still waited for mail "
         "when the others had taken theirs."
         for node in nodes[:1]
+    ]
+
+
+def miscounted(dtypes: set[Any]) -> list[str]:
+    """A note on arrays that were sent without a size, and do not take 8 bytes a number."""
+    return [
+        f"Arrays of {dtype.name} were counted as 8 bytes a number, though they take "
+        f"{dtype.itemsize}. For their real size, give size=array.nbytes."
+        for dtype in sorted(dtypes, key=str)
     ]
 
 

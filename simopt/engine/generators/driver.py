@@ -12,7 +12,9 @@ import simpy
 
 from simopt.compiled import Entry
 from simopt.engine.generators import advice, steps
+from simopt.engine.generators.figures import Figures
 from simopt.engine.generators.mailroom import Mailroom
+from simopt.engine.generators.rounds import Rounds
 from simopt.engine.generators.runaway import Runaway
 from simopt.engine.model.world import World
 from simopt.engine.network.post import new_post
@@ -24,6 +26,8 @@ from simopt.engine.run.traffic import carry
 from simopt.errors import InputError, RunError
 from simopt.inputs.units import SECOND
 from simopt.limits import DIRECTED_LINKS
+from simopt.problems.gradients import Differentiator, new_differentiator
+from simopt.topologies.mixing import Mixing
 
 Routine = Generator[Any, Any, Any]
 
@@ -32,7 +36,8 @@ Routine = Generator[Any, Any, Any]
 class Team:
     """The processes of one node, by the user's generators. `revival` is set while it is down.
 
-    `pause` is the last sleep or wait that the running process has made.
+    `pause` is the last sleep or wait that the running process has made, and `answer` the one that
+    it has given since it last yielded.
     """
 
     node: int
@@ -40,6 +45,7 @@ class Team:
     main: Routine | None = None
     revival: simpy.Event | None = None
     pause: simpy.Event | None = None
+    answer: np.ndarray | None = None
     rng: np.random.Generator | None = None
 
 
@@ -66,7 +72,13 @@ class GeneratorDriver(Driver):
             point=self._point,
             points=np.zeros((world.nodes, world.problem.dim)),
             values=np.zeros(0),
+            slope=np.zeros(world.problem.dim),
+            declared=np.zeros(world.nodes, np.bool_),
+            scored_later=bool(self.watch),
+            steps_scored_later=bool(self.watch) and world.watch == "paced",
         )
+        self._figures = Figures(post.recorder)
+        self._rounds: Rounds | None = None
         self.mail = Mailroom(self._script, self.env, world, self._see_to_network)
         self.runaway = Runaway(name, world, self._end_if_only_helpers_remain)
         self.steps, self._computing = (self.roster.lives[k].data for k in ("round", "computing"))
@@ -76,8 +88,19 @@ class GeneratorDriver(Driver):
 
     @classmethod
     def entries(cls, needs: Needs) -> tuple[Entry, ...]:
-        own = [value for value in vars(steps).values() if isinstance(value, Entry)]
-        return (*super().entries(needs), *own)
+        """Those that few methods use compile when one first does."""
+        mail = steps.send, steps.empty_tray, steps.receive, steps.wait, steps.wake
+        life = steps.begin_step, steps.finish_step, steps.leave, steps.mark_wait
+        return (*super().entries(needs), *mail, *life)
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        return Mixing(self.world.topology)
+
+    @cached_property
+    def _differentiator(self) -> Differentiator:
+        self._script.how = new_differentiator(self.world.problem)
+        return self._script.how
 
     @cached_property
     def starting_points(self) -> np.ndarray:
@@ -99,7 +122,14 @@ class GeneratorDriver(Driver):
             team.revival.succeed()
             team.revival = None
             self.mail.resume(node, afresh)
+            if self._rounds:
+                self._rounds.rejoin(node, afresh)
+        self._move_waits()
+
+    def _move_waits(self) -> None:
         self.mail.set_timers()
+        if self._rounds:
+            self._rounds.review()
 
     def _see_to_network(self) -> None:
         if self.post.cramped:
@@ -108,7 +138,7 @@ class GeneratorDriver(Driver):
 
     def carry_traffic(self) -> None:
         carry.call(self.post.flows, self.roster.address, self.env.now)
-        self.mail.set_timers()
+        self._move_waits()
 
     def has_plans(self) -> bool:
         """SimPy cannot take an event back, so its queue also holds those that no longer matter."""
@@ -127,9 +157,10 @@ class GeneratorDriver(Driver):
             is_small = len(stuck) * topology.nodes <= DIRECTED_LINKS
             others = {node: topology.targets_of(node) for node in stuck}
             return {node: tuple(ids) if is_small else ids for node, ids in others.items()}
-        senders = topology.senders()[np.argsort(topology.targets, kind="stable")]
-        sources = np.split(senders, self.post.routes.in_offsets[1:-1])
-        return {node: tuple(sources[node].tolist()) for node in stuck}
+        return {node: tuple(topology.sources_of(node)) for node in stuck}
+
+    def recorded(self) -> tuple[str, ...]:
+        return tuple(self._figures.columns)
 
     def last_activity(self) -> int:
         return max(self._active_at, self.post.recorder.now)
@@ -137,17 +168,15 @@ class GeneratorDriver(Driver):
     def wind_up(self) -> list[str]:
         self.mail.deliver()
         notes = [advice.OUTSIDE] * bool(self._script.outside) + list(self._notes)
+        notes += [advice.CLIPPED] * bool(self._script.clipped)
+        notes += advice.miscounted(self.mail.miscounted)
         if not (self.post.recorder.stopped or self.has_work()):
             notes += advice.left_behind(sorted(n for n in self._outlasted() if self.steps[n]))
         return notes
 
     def evaluate(self, team: Team, x: Any) -> simpy.Event:
         node, script = team.node, self._script
-        if self._computing[node]:
-            raise RunError(
-                "evaluate(): the last one is still under way; write `yield node.evaluate(x)`"
-            )
-        if self.steps[node] >= self._step_limit or team.revival or self.over:
+        if not self._may_step(team, "evaluate"):
             return self.env.event()
         shape = getattr(x, "shape", None) or np.shape(x) or (1,)
         if shape == self._point.shape:
@@ -156,9 +185,63 @@ class GeneratorDriver(Driver):
             value = steps.begin_step.call(script.address, node, self.env.now)
         else:
             value = self._begin_batch(node, x, shape)
+        return self._step_giving(node, self.world.instance.true_value(value))
+
+    def gradient(self, team: Team, x: Any, batch: int, seed: int) -> simpy.Event:
+        if not self._may_step(team, "gradient"):
+            return self.env.event()
+        self._point[:] = self.point_from(x, "gradient")
+        self._differentiator  # noqa: B018
+        self._script.objective.sample, self._script.objective.seed = batch, seed
+        steps.begin_gradient.call(self._script.address, team.node, self.env.now)
+        return self._step_giving(team.node, self._script.slope.copy())
+
+    def exchange(self, team: Team, payload: Any, size: int | None) -> simpy.Event:
+        if self.over or team.revival:
+            return self.env.event()
+        self._rounds = self._rounds or Rounds(self, self.mail, self._has_ended)
+        return self._rounds.exchange(team.node, payload, size)
+
+    def record(self, team: Team, numbers: dict[str, Any]) -> None:
+        if not (self.over or team.revival):
+            steps.come_to.call(self.roster.address, self.env.now)
+            self._figures.record(team.node, numbers)
+
+    def point_from(self, x: Any, where: str) -> np.ndarray:
+        try:
+            point = np.array(x, float, ndmin=1)
+        except (TypeError, ValueError):
+            raise InputError(f"{where}(): a point is numbers, not {x!r:.40}") from None
+        if point.shape != self._point.shape:
+            raise InputError(
+                f"{where}(): got shape {point.shape}; a point has shape {self._point.shape}"
+            )
+        self._require_bits(point, where)
+        return point
+
+    def _declare(self, team: Team, at_once: bool) -> None:
+        self._point[:], team.answer = team.answer, None
+        if not (self.over or team.revival):
+            self.over = steps.declare.call(self._script.address, team.node, self.env.now, at_once)
+
+    def _may_step(self, team: Team, call: str) -> bool:
+        """If so, an answer that was just given counts when the step finishes."""
+        if self._computing[team.node]:
+            raise RunError(
+                f"{call}(): the last one is still under way; write `yield node.{call}(x)`"
+            )
+        if self.steps[team.node] >= self._step_limit or team.revival or self.over:
+            return False
+        if team.answer is not None:
+            self._declare(team, at_once=False)
+        return True
+
+    def _has_ended(self, node: int) -> bool:
+        return not self._teams[node].processes
+
+    def _step_giving(self, node: int, value: Any) -> simpy.Event:
         self.runaway.evaluated()
-        order = priority(FINISH, node, len(self._teams))
-        done = Alarm(self.env, script.end, order, self.world.instance.true_value(value))
+        done = Alarm(self.env, self._script.end, priority(FINISH, node, len(self._teams)), value)
         done.callbacks.append(lambda _: self._finish_step(node))
         return done
 
@@ -177,9 +260,9 @@ class GeneratorDriver(Driver):
         steps.begin_batch.call(script.address, node, self.env.now, count)
         return script.values[:count]
 
-    def _require_bits(self, points: np.ndarray) -> None:
+    def _require_bits(self, points: np.ndarray, where: str = "evaluate") -> None:
         if self.world.problem.binary and (points % 1).any():
-            raise InputError(f"evaluate(): {self.world.problem.name} takes bits, each 0 or 1")
+            raise InputError(f"{where}(): {self.world.problem.name} takes bits, each 0 or 1")
 
     def sleep(self, node: int, duration: int, value: Any = None) -> simpy.Event:
         instant, end = self.mail.instant, int(self.env.now) + duration
@@ -217,6 +300,7 @@ class GeneratorDriver(Driver):
         self._dismiss(team)
         life = self.roster.lives[team.node]
         life["afresh"], life["value"] = False, math.inf
+        self._script.declared[team.node] = False
         if life["done"]:
             self.post.retired[team.node] = True
         else:
@@ -269,6 +353,9 @@ class GeneratorDriver(Driver):
                 event = generator.throw(failure) if failure else generator.send(value)
             except StopIteration as returned:
                 return returned.value
+            finally:
+                if team.answer is not None:
+                    self._declare(team, at_once=True)
             if not isinstance(event, simpy.Event):
                 raise advice.not_an_event(self._name, event)
             if (
@@ -295,6 +382,8 @@ class GeneratorDriver(Driver):
         self.post.retired[team.node] = not team.processes
         if not (team.processes and self._step_limit):
             self._leave(team.node)
+        if self._rounds:
+            self._rounds.review()
 
     def _leave(self, node: int) -> None:
         steps.leave.call(self.roster.address, node)

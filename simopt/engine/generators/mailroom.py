@@ -1,21 +1,27 @@
 """Sending, receiving and waiting for mail, for a user's method."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import simpy
 
 from simopt.engine.generators import steps
 from simopt.engine.generators.instant import Instant
-from simopt.engine.generators.payloads import Message, freeze, size_of
+from simopt.engine.generators.payloads import Message, Thaw, freeze, size_of
 from simopt.engine.model.settings import HEADER_BYTES, NEVER
 from simopt.engine.model.world import World
+from simopt.engine.network.mail import rows_in
 from simopt.engine.run.clock import MAIL
 from simopt.inputs.units import SECOND
 
 
 class Mailroom:
-    """Payloads stay in Python, under the slot that compiled code gives them."""
+    """Payloads stay in Python, under the slot that compiled code gives them.
+
+    Once a message is numbered by its round, mail is sorted as it arrives: into the `_rounds` of its
+    receiver, or the letters `_held` for `receive`. The waits that are `_listening` are for rounds.
+    """
 
     def __init__(
         self,
@@ -32,23 +38,26 @@ class Mailroom:
         self._post, self._agenda = script.roster.post, script.roster.agenda
         self._keys = self._agenda.keys[self._agenda.leaves :].data
         self._mail, self._fixed_size = self._post.mail, world.network.message_size
-        self._payloads: dict[int, tuple[int, float, Callable[[], Any]]] = {}
+        self._payloads: dict[int, tuple[int, float, Thaw, int | None]] = {}
         self._waits: dict[int, dict[simpy.Event, int]] = {}
         self._letters = self._slots = self._mail.letters[:0]
+        self._rounds: defaultdict[int, dict[int, dict[int, Thaw]]] = defaultdict(dict)
+        self._held: defaultdict[int, list[Message]] = defaultdict(list)
+        self._listening: set[simpy.Event] = set()
+        self._sorts = False
+        self.miscounted: set[Any] = set()
 
-    def send(self, node: int, payload: Any, links: list[int] | None, size: int | None) -> bool:
-        """Returns whether this has stopped the run."""
-        script, now, count = self._script, self._env.now, steps.TOPOLOGY_CHOOSES
+    def wire_size(self, payload: Any, size: int | None) -> int:
         if size is None and self._fixed_size is not None:
-            size = self._fixed_size
-        else:
-            size = HEADER_BYTES + (size_of(payload) if size is None else size)
-        thaw = freeze(payload)
-        if links is not None:
-            count = len(links)
-            self._post.routes.chosen[:count] = links
+            return self._fixed_size
+        return HEADER_BYTES + (size_of(payload, self.miscounted) if size is None else size)
+
+    def send(self, node: int, payload: Any, count: int, size: int, number: int | None) -> bool:
+        """Over the links as `steps.send` takes them. Returns whether this has stopped the run."""
+        script, now, thaw = self._script, self._env.now, freeze(payload)
         flags = steps.send.call(script.address, node, now, size, count)
-        self._payloads[script.slot] = (node, now / SECOND, thaw)
+        self._payloads[script.slot] = (node, now / SECOND, thaw, number)
+        self._sorts |= number is not None
         if flags & steps.MOVED:
             self.set_timers()
         if flags & steps.IN_TRAY:
@@ -60,13 +69,53 @@ class Mailroom:
         self.set_timers()
 
     def receive(self, node: int) -> list[Message]:
+        if self._sorts:
+            self._sort(node)
+            return self._held.pop(node, [])
+        return [Message(sender, at, thaw()) for sender, at, thaw, _ in self._arrived(node)]
+
+    def of_round(self, node: int, number: int) -> dict[int, Thaw]:
+        """What has arrived of a round, by sender."""
+        self._sort(node)
+        return self._rounds[node].setdefault(number, {})
+
+    def close_round(self, node: int, number: int) -> None:
+        self._rounds[node] = {k: held for k, held in self._rounds[node].items() if k > number}
+
+    def round_in(self, slot: int) -> int | None:
+        return self._payloads[slot][3]
+
+    def listen(self, node: int, deadline: int) -> simpy.Event:
+        """An event for when mail of a round may have come, at the latest at `deadline`."""
+        self._listening.add(event := self._env.event())
+        event.callbacks.append(self._listening.discard)
+        self._await(node, event, deadline)
+        return event
+
+    def stop_listening(self, node: int, event: simpy.Event) -> None:
+        self._waits.get(node, {}).pop(event, None)
+        self._listening.discard(event)
+
+    def _sort(self, node: int) -> None:
+        """Whoever sorts also ends the node's other waits, which will find the box empty."""
+        rounds, has_news = self._rounds[node], False
+        for sender, at, thaw, number in self._arrived(node):
+            if number is None:
+                self._held[node].append(Message(sender, at, thaw()))
+            else:
+                rounds.setdefault(number, {})[sender], has_news = thaw, True
+        for event in list(waits := self._waits.get(node, {})):
+            if has_news if event in self._listening else node in self._held:
+                del waits[event]
+                event.succeed(True)
+
+    def _arrived(self, node: int) -> Iterable[tuple[int, float, Thaw, int | None]]:
         if not (count := steps.receive.call(self._roster, node, self._env.now)):
             return []
         if self._letters is not self._mail.letters:
             self._letters = self._mail.letters
             self._slots = self._letters["slot"]
-        sent = map(self._payloads.__getitem__, self._slots[:count].tolist())
-        return [Message(sender, at, thaw()) for sender, at, thaw in sent]
+        return map(self._payloads.__getitem__, self._slots[:count].tolist())
 
     def wait(self, node: int, timeout: int) -> simpy.Event:
         event = self._env.event()
@@ -80,15 +129,18 @@ class Mailroom:
 
     def will_resume(self, node: int, is_sent_to: bool) -> bool:
         """Whether a timeout, or mail on its way, may end a wait of a node that is down."""
-        start, size, _ = self._mail.boxes[node].tolist()
-        coming = (
-            is_sent_to or (self._mail.rows["arrival"][start : start + size] >= self._env.now).any()
-        )
-        return any(coming or end != NEVER for end in self._waits.get(node, {}).values())
+        coming = is_sent_to or (rows_in(self._mail, node)["arrival"] >= self._env.now).any()
+        waits = self._waits.get(node, {})
+        return any(coming or end != NEVER or e in self._listening for e, end in waits.items())
 
     def resume(self, node: int, afresh: bool) -> None:
+        if afresh:
+            self._rounds.pop(node, None)
+            self._held.pop(node, None)
         for event, deadline in self._waits.pop(node, {}).items():
-            if not afresh:
+            if event in self._listening:
+                event.succeed()
+            elif not afresh:
                 self._await(node, event, deadline)
 
     def set_timers(self) -> None:
@@ -102,7 +154,11 @@ class Mailroom:
             self._see_to_network()
 
     def _await(self, node: int, event: simpy.Event, deadline: int) -> None:
-        if steps.wait.call(self._roster, node, self._env.now, deadline):
+        is_ordinary = self._sorts and event not in self._listening
+        if is_ordinary:
+            self._sort(node)
+        is_held = is_ordinary and node in self._held
+        if is_held or steps.wait.call(self._roster, node, self._env.now, deadline):
             event.succeed(True)
         else:
             self._waits.setdefault(node, {})[event] = deadline
@@ -115,10 +171,13 @@ class Mailroom:
             return  # The wait that set this timer has since been moved.
         self.instant.enter(MAIL)
         has_mail = bool(steps.wake.call(self._roster, node, now))
+        if self._sorts and has_mail:
+            self._sort(node)
+            has_mail = False  # For any wait that is left.
         for event, deadline in self._waits.pop(node, {}).items():
             if not has_mail and deadline > now:
                 self._await(node, event, deadline)
                 continue
-            if not has_mail and event.callbacks:
+            if not has_mail and event.callbacks and event not in self._listening:
                 self._post.recorder.timeouts += 1
             event.succeed(has_mail)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from simopt.engine.generators import advice
+from simopt.engine.generators import advice, steps
 from simopt.engine.generators.driver import GeneratorDriver, Routine, Team
 from simopt.engine.generators.payloads import Message
 from simopt.engine.model.settings import NEVER
@@ -19,6 +19,7 @@ from simopt.engine.network.routes import survival
 from simopt.errors import InputError
 from simopt.inputs.modules import function_name
 from simopt.inputs.units import SECOND, parse_duration, parse_size
+from simopt.settings import parse_integer
 
 _duration = lru_cache(maxsize=256, typed=True)(parse_duration)
 _SENDS_PER_ACTION = 8
@@ -43,6 +44,7 @@ class ScriptNode:
 
     def __init__(self, run: GeneratorDriver, team: Team) -> None:
         self.id, self.env = team.node, run.env
+        self.nodes, self.dim = run.world.nodes, run.world.problem.dim
         self._run, self._team, self._world = run, team, run.world
         self._first_link = int(run.world.topology.offsets[self.id])
         self._targets = run.world.topology.targets_of(self.id)
@@ -63,6 +65,17 @@ class ScriptNode:
         if not self._world.topology.changes:
             return tuple(self._targets)
         return tuple(target for index, target in enumerate(self._targets) if self._has_link(index))
+
+    @property
+    def in_neighbors(self) -> tuple[int, ...]:
+        """The ids that may send to this node."""
+        topology = self._world.topology
+        return self.neighbors if topology.changes else tuple(topology.sources_of(self.id))
+
+    @cached_property
+    def weights(self) -> dict[int, float]:
+        """By id, the Metropolis weight of each node that sends to this one, and its own."""
+        return self._run.mixing.metropolis_of(self.id)
 
     @property
     def now(self) -> float:
@@ -90,6 +103,41 @@ class ScriptNode:
         """
         return self._run.evaluate(self._team, x)
 
+    def gradient(self, x: Any, batch: int | None = None) -> simpy.Event:
+        """An event that takes one step's time, and gives the gradient of this node's loss at `x`.
+
+        With `batch` it is taken on that many random rows of the node's own.
+        """
+        problem = self._world.problem
+        if problem.binary:
+            raise InputError(f"gradient(): {problem.name} takes bits, and has none")
+        if batch is None:
+            return self._run.gradient(self._team, x, 0, 0)
+        if not problem.has_rows:
+            raise InputError(f"gradient(): batch: {problem.name} has no rows to draw")
+        if (rows := _checked("gradient(): batch", parse_integer, batch)) < 1:
+            raise InputError(f"gradient(): batch: must be 1 or more, not {batch}")
+        return self._run.gradient(self._team, x, rows, int(self.rng.integers(2**63)))
+
+    def answer(self, x: Any) -> None:
+        """Stand by `x`: at once or, if a step follows straight away, when that finishes."""
+        self._run.runaway.count(self.id, self.env.now)
+        self._team.answer = self._run.point_from(x, "answer")
+
+    def record(self, **numbers: float) -> None:
+        """Set this node's figures. The trace has the mean of each over the live nodes."""
+        self._run.runaway.count(self.id, self.env.now)
+        self._run.record(self._team, numbers)
+
+    def exchange(self, payload: Any, size: int | str | None = None) -> simpy.Event:
+        """Send to the neighbours. The event gives their payloads of the same round, by id.
+
+        It waits as "sync" does, and leaves out a message that was lost or whose sender is down.
+        """
+        self._run.runaway.count(self.id, self.env.now, self._actions_per_send)
+        self._run.runaway.sent()
+        return self._run.exchange(self._team, payload, _size("exchange(): size", size))
+
     def send(
         self, payload: Any, to: int | Iterable[int] | None = None, size: int | str | None = None
     ) -> None:
@@ -97,11 +145,14 @@ class ScriptNode:
         run, links = self._run, None
         if to is not None:
             links = [self._link_to(one) for one in (dict.fromkeys(to) if np.iterable(to) else [to])]
-        if size is not None and not (type(size) is int and 0 <= size <= 2**40):
-            size = _checked("send(): size", parse_size, size)
+        given = None if size is None else _size("send(): size", size)
         run.runaway.count(self.id, self.env.now, self._actions_per_send if links is None else 1)
         if not (run.over or self._team.revival):
-            run.over = run.mail.send(self.id, payload, links, size)
+            count, size = steps.TOPOLOGY_CHOOSES, run.mail.wire_size(payload, given)
+            if links is not None:
+                count = len(links)
+                run.post.routes.chosen[:count] = links
+            run.over = run.mail.send(self.id, payload, count, size, None)
             run.runaway.sent()
 
     def receive(self) -> list[Message]:
@@ -145,6 +196,11 @@ class ScriptNode:
                 f"send(): node {self.id} has no link to {receiver}; see node.neighbors"
             )
         return self._first_link + index
+
+
+def _size(where: str, size: int | str | None) -> int | None:
+    is_plain = size is None or (type(size) is int and 0 <= size <= 2**40)
+    return size if is_plain else _checked(where, parse_size, size)  # type: ignore[return-value]
 
 
 def _checked(where: str, parse: Callable[[Any], int], value: object) -> int:

@@ -2,16 +2,29 @@
 
 import math
 
-from simopt.compiled import Floats, Floats2, Struct, column_of, copy, entry, inlined, matrix_in
+from simopt.compiled import (
+    Flags,
+    Floats,
+    Floats2,
+    Struct,
+    column_of,
+    copy,
+    entry,
+    inlined,
+    matrix_in,
+)
+from simopt.compiled.vecmath import clip
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.mail import pop_through, release, reserve_letters, rows_of, take_slot
 from simopt.engine.network.post import BY_ARRIVAL, deliver, take_turns, tray
-from simopt.engine.network.routes import choose_links
-from simopt.engine.observer.recorder import RUNNING, check_stop, move_to
+from simopt.engine.network.routes import Routes, choose_links
+from simopt.engine.observer.recorder import RUNNING, check_stop, move_to, take_answer
 from simopt.engine.observer.timeline import WAIT, mark
 from simopt.engine.run import lives
+from simopt.engine.run.pace import nominal_time
 from simopt.engine.run.roster import Roster
-from simopt.engine.run.waits import book, first_mail, hear
+from simopt.engine.run.waits import book, first_mail, hear, patience_for
+from simopt.problems.gradients import Differentiator, gradient_for
 from simopt.problems.objective import Objective, evaluate_for, inside, observe_point
 
 TOPOLOGY_CHOOSES = -1
@@ -22,6 +35,8 @@ class Script(Struct, swapped=("rows", "columns", "values")):
     """A row of `points` is the best that a node has evaluated, or in a `local` problem its last.
 
     A step evaluates `point`, or the first of `rows`. The objective gets those as `columns`.
+    A node that has `declared` an answer keeps it until its next. Answers whose value only the
+    observer needs are `scored_later`, and with `steps_scored_later` so are the points of steps.
     """
 
     roster: Roster
@@ -30,8 +45,14 @@ class Script(Struct, swapped=("rows", "columns", "values")):
     point: Floats
     points: Floats2
     values: Floats
+    slope: Floats
+    declared: Flags
     rows: Floats2 = Struct.UNSET
     columns: Floats = Struct.UNSET
+    how: Differentiator = Struct.UNSET
+    scored_later: bool = False
+    steps_scored_later: bool = False
+    clipped: int = 0
     outside: int = 0
     slot: int = 0
     end: int = 0
@@ -156,10 +177,77 @@ def begin_batch(script: Script, node: int, now: int, count: int) -> None:
 def _offer(script: Script, node: int, value: float, x: Floats, is_inside: bool) -> None:
     """The best point of a step may be the node's new answer."""
     life = script.roster.lives[node]
-    whole = observe_point(script.objective, x) if script.local and is_inside else value
+    if script.declared[node]:
+        return
+    whole = _score(script, x, script.steps_scored_later) if script.local and is_inside else value
     if script.local or whole < life.value or life.value == math.inf:
         life.value = life.held = whole
         copy(script.points[node], x)
+
+
+@inlined
+def _score(script: Script, x: Floats, later: bool) -> float:
+    return math.nan if later else observe_point(script.objective, x)
+
+
+@inlined
+def _clipped_point(script: Script) -> Floats:
+    objective, x = script.objective, script.point
+    script.clipped += not inside(objective, x)
+    for d in range(x.shape[0]):
+        x[d] = clip(x[d], objective.low[d], objective.high[d])
+    return x
+
+
+@inlined
+def _stand_by(script: Script, node: int, x: Floats) -> None:
+    life = script.roster.lives[node]
+    life.value = life.held = _score(script, x, script.scored_later)
+    copy(script.points[node], x)
+
+
+@entry
+def begin_gradient(script: Script, node: int, now: int) -> None:
+    """As `begin_step`, to fill `script.slope`, with the objective's own sign."""
+    objective, x = script.objective, _clipped_point(script)
+    evaluations, invalid = objective.evaluations, objective.invalid
+    gradient_for(objective, script.how, node, x, script.slope)
+    for d in range(x.shape[0]):
+        script.slope[d] *= objective.sign
+    evaluations, invalid = objective.evaluations - evaluations, objective.invalid - invalid
+    if not script.declared[node]:
+        _stand_by(script, node, x)
+    script.end = lives.begin_step(script.roster, node, now, evaluations, invalid)
+
+
+@entry
+def declare(script: Script, node: int, now: int, at_once: bool) -> int:
+    """Make `script.point` the node's answer, now or when its next step finishes."""
+    recorder, life = script.roster.post.recorder, script.roster.lives[node]
+    script.declared[node] = True
+    _stand_by(script, node, _clipped_point(script))
+    if at_once:
+        move_to(recorder, now)
+        take_answer(recorder, node, life.value, life.held, script.points[node])
+        check_stop(recorder)
+    return recorder.stopped != RUNNING
+
+
+@entry
+def come_to(roster: Roster, now: int) -> None:
+    move_to(roster.post.recorder, now)
+
+
+@entry
+def choose(routes: Routes, sender: int, number: int) -> int:
+    """Put the links of a sender's round in `routes.chosen`, and return how many."""
+    return choose_links(routes, sender, number, number)
+
+
+@entry
+def patience_of(roster: Roster, node: int) -> int:
+    typical = roster.pace.overhead + roster.pace.evaluation
+    return patience_for(roster, max(roster.waits[node].longest_step, typical))
 
 
 @entry
@@ -168,6 +256,8 @@ def finish_step(script: Script, node: int, now: int) -> int:
     roster, recorder = script.roster, script.roster.post.recorder
     lives.finish_step(roster, node, now, roster.lives[node].round + 1, script.points[node])
     check_stop(recorder)
+    wait, took = roster.waits[node], nominal_time(roster.pace, node, roster.lives[node].evaluations)
+    wait.longest_step = max(wait.longest_step, took)
     change = lives.meet_faults(roster, node, now) if recorder.stopped == RUNNING else 0
     return change if recorder.stopped == RUNNING else -1
 

@@ -14,7 +14,7 @@ from simopt.engine.kernels.cohort import HEARD, Cohort
 from simopt.engine.kernels.inbox import ROWS_A_STEP, find_rows, make_rows
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
-from simopt.engine.network.mail import EMPTY
+from simopt.engine.network.mail import EMPTY, rows_in
 from simopt.engine.network.post import new_post
 from simopt.engine.network.senders import find_senders, new_senders
 from simopt.engine.network.sharing.flows import flowing_from
@@ -43,7 +43,6 @@ class KernelDriver(Driver):
         size = network.wire_size(8 * kernel.width if kernel.size is None else kernel.size)
         roster, pace = self.roster, self.roster.pace
         roster.in_rounds, roster.timeout = sync, DETECT if timeout is None else timeout
-        roster.slowest_factor = pace.slowness.max() * (1 + pace.jitter)
         roster.slowest_trip = self.wiring.slowest_trip(size) if sync or kernel.asks else 0.0
         if sync and (topology.fanout or topology.changes or not topology.listed):
             drifts = timeout not in (None, NEVER)
@@ -164,9 +163,7 @@ class KernelDriver(Driver):
             self.book_traffic()
 
     def _awaited(self, node: int, step: int) -> tuple[int, ...]:
-        routes, mail = self.post.routes, self.post.mail
-        start, size, _ = mail.boxes[node].tolist()
-        rows = mail.rows[start : start + size]
+        routes, rows = self.post.routes, rows_in(self.post.mail, node)
         held = set((rows["order"][rows["key"] == step] >> 32).tolist())
         if self.wiring.flows:
             held |= flowing_from(self.wiring.flows, node, step)

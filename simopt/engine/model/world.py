@@ -32,6 +32,7 @@ class World(Setup):
     """Everything about one run but its method.
 
     `score_cost` is 0, or what scoring an answer costs, in evaluations, where that can wait.
+    `watch` is `record.watch`.
     """
 
     network: Network
@@ -40,3 +41,4 @@ class World(Setup):
     record_nodes: bool
     timeline: Path | None
     score_cost: float = 0.0
+    watch: str | None = None

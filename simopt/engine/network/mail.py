@@ -57,6 +57,12 @@ def new_mail(capacities: np.ndarray, width: int, letters: int) -> Mail:
     return mail
 
 
+def rows_in(mail: Mail, box: int) -> np.ndarray:
+    """What a box holds, for Python."""
+    start, size, _ = mail.boxes[box].tolist()
+    return mail.rows[start : start + size]
+
+
 def _grow(mail: Mail) -> None:
     """Enlarge whichever array compiled code has outgrown."""
     needs = {

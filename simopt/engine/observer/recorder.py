@@ -42,6 +42,8 @@ class Recorder(Struct):
 
     `look`, unless it is 0, is the address of the entry that scores answers which came with a value
     of NaN, and `watch` that of its state. Until then they are `unscored`.
+
+    A user's method has `recorded` so many `figures` a node, whose means go in `figure_rows`.
     """
 
     values: Floats
@@ -69,6 +71,9 @@ class Recorder(Struct):
     corners: Floats2
     log: NodeLog
     unscored: Flags = Struct.UNSET
+    figures: Floats2 = Struct.UNSET
+    figure_rows: Floats2 = Struct.UNSET
+    recorded: int = 0
     look: int = 0
     watch: int = 0
     now: int = 0
@@ -139,11 +144,16 @@ def count_step(
     """A step has finished, with the node standing by `x`."""
     recorder.steps += 1
     recorder.rounds += is_round
-    copy(recorder.points[node], x)
-    judge(recorder, node, value, held)
     recorder.sample_due |= recorder.steps >= recorder.next_sample
     if recorder.node_steps.shape[0]:
         recorder.node_steps[node] += 1
+    take_answer(recorder, node, value, held, x)
+
+
+@inlined
+def take_answer(recorder: Recorder, node: int, value: float, held: float, x: Floats) -> None:
+    copy(recorder.points[node], x)
+    judge(recorder, node, value, held)
     if recorder.look:
         call_address(recorder.look, (recorder.watch, node))
 
@@ -204,6 +214,8 @@ def note_fault(recorder: Recorder, node: int, now: int, up: bool, afresh: bool) 
     if afresh:
         recorder.values[node] = math.nan
         recorder.unscored[node : node + 1] = False
+        for column in range(recorder.recorded):
+            recorder.figures[node, column] = math.nan
     if recorder.tree.shape[0]:
         _tally(recorder, node)
     if recorder.steps and not recorder.sample_due and recorder.fault_samples < ROWS_FOR_FAULTS:
@@ -245,6 +257,12 @@ def take_sample(recorder: Recorder, occasion: int) -> None:
     row[7], row[8], row[9] = total_error / live, diameter, _true(recorder, total / live)
     row[10], row[11] = _true(recorder, live_best), live_best - recorder.floor
     row[12] = worst - recorder.floor
+    for column in range(recorder.recorded):
+        live, total = 0, 0.0
+        for node in range(nodes):
+            if recorder.up[node] and not math.isnan(recorder.figures[node, column]):
+                live, total = live + 1, total + recorder.figures[node, column]
+        recorder.figure_rows[recorder.sampled, column] = total / live
     log = recorder.log
     for j in range(log.ids.shape[0]):
         node = log.ids[j]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simopt.compiled import Floats, Ints, Struct, entry, inlined, jitted
+from simopt.compiled import Floats2, Ints, Struct, copy, entry, inlined, jitted
 from simopt.compiled.vecmath import log
 from simopt.engine.model.world import World
 from simopt.engine.observer.recorder import (
@@ -26,13 +26,14 @@ from simopt.problems.objective import Objective, observe_point
 _SHARE = 0.8
 """Of the method's work, which rows may cost. The rest is for the first, the last and a target."""
 _MOST_ROUNDS_A_LOOK, _LOOKS_ON_CREDIT = 32, 8
+_FIRST_GAP = 4.0
 _NOTABLE_DELAY = 0.02
 
 
 class Watch(Struct):
     """`panel` lists the nodes that are scored, and `size` is how many of them: at first only as
     many as can be afforded. Work is counted in the method's evaluations, of which a score costs
-    `cost`. `left` has how far the last look was from each target, on a scale that falls evenly.
+    `cost`. `left` has how far the last two looks were from each target, on an evenly falling scale.
     """
 
     recorder: Recorder
@@ -40,7 +41,7 @@ class Watch(Struct):
     panel: Ints
     size: int
     cost: float
-    left: Floats
+    left: Floats2
     active: bool = False
     row_due: bool = False
     spent: float = 0.0
@@ -63,7 +64,7 @@ def new_watch(world: World, recorder: Recorder) -> Watch:
         panel=world.streams.generator("panel").permutation(nodes),
         size=size,
         cost=cost,
-        left=np.full(len(TARGETS), np.inf),
+        left=np.full((2, len(TARGETS)), np.inf),
     )
     recorder.look, recorder.watch = look.address, watch.address
     recorder.unscored = np.zeros(nodes, np.bool_)
@@ -118,14 +119,15 @@ def _after_step(watch: Watch) -> None:
     stalls = recorder.rounds - recorder.gained_at >= recorder.stall_steps
     if not (stalls or steps == 1 or steps % nodes == 0):
         return
-    is_row = steps <= nodes or (
+    is_row = 0 < steps <= nodes or (
         steps >= next_sample(watch.row_steps, nodes)
         and _SHARE * (recorder.evaluations - watch.row_work) >= watch.cost * watch.size
     )
     credit = recorder.evaluations + _LOOKS_ON_CREDIT * watch.cost * watch.size
     if is_row:
         watch.row_due, watch.row_steps, watch.row_work = True, steps, recorder.evaluations
-    if is_row or stalls or (steps >= watch.next_look and watch.spent <= credit):
+    is_near = steps >= watch.next_look and watch.spent <= credit
+    if is_row or is_near or stalls or steps == watch.looked_at:
         _score(watch)
         _plan_look(watch)
 
@@ -141,11 +143,12 @@ def _score(watch: Watch) -> None:
             watch.spent += watch.cost
     if recorder.steps > watch.looked_at:
         watch.looked_before, watch.looked_at = watch.looked_at, recorder.steps
+        copy(watch.left[0], watch.left[1])
 
 
 @jitted
 def _plan_look(watch: Watch) -> None:
-    """Look again most of the way to where, at the latest pace, the nearest target will be met."""
+    """Look again half way to where, at the latest pace, the nearest target will be met."""
     recorder, nodes = watch.recorder, watch.panel.shape[0]
     live, total, worst = 0, 0.0, -math.inf
     for node in watch.panel[: watch.size]:
@@ -160,10 +163,12 @@ def _plan_look(watch: Watch) -> None:
         _e_folds(worst, recorder.target_worst),
     )
     for k in range(len(lefts)):
-        if lefts[k] < watch.left[k] < math.inf:
-            ahead = min(ahead, lefts[k] / (watch.left[k] - lefts[k]))
-        watch.left[k] = lefts[k]
-    gap = 0.7 * ahead * (watch.looked_at - watch.looked_before)
+        if lefts[k] < watch.left[0, k] < math.inf:
+            ahead = min(ahead, lefts[k] / (watch.left[0, k] - lefts[k]))
+        watch.left[1, k] = lefts[k]
+    gap = 0.5 * ahead * (watch.looked_at - watch.looked_before)
+    if recorder.steps <= nodes and min(lefts[0], lefts[2], lefts[3]) < math.inf:
+        gap = _FIRST_GAP * nodes  # There is no pace yet to go by.
     watch.next_look = recorder.steps + int(min(max(gap - nodes, 0.0), 2.0**60))
     if (
         watch.size < nodes

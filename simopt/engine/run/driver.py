@@ -47,6 +47,7 @@ class Driver(ABC):
             switch=lives.switch.address if world.faults else 0,
             carry=carry.address if post.flows else 0,
         )
+        self.roster.slowest_factor = self.roster.pace.slowness.max() * (1 + world.compute.jitter)
         self.watch = new_watch(world, post.recorder) if world.score_cost else None
         self.error: BaseException | None = None
         self.over = False
@@ -123,6 +124,10 @@ class Driver(ABC):
 
     def last_activity(self) -> int:
         return self.post.recorder.now
+
+    def recorded(self) -> tuple[str, ...]:
+        """The names of the method's own columns of the trace."""
+        return ()
 
     def wind_up(self) -> list[str]:
         """The run has stopped. Returns notes for the result."""

@@ -84,6 +84,10 @@ def _result(
 ) -> Result:
     world, post, recorder = driver.world, driver.post, driver.post.recorder
     samples = recorder.samples[: recorder.sampled].copy()
+    if recorder.recorded:
+        samples = np.hstack(
+            [samples, recorder.figure_rows[: recorder.sampled, : recorder.recorded]]
+        )
     samples[np.isnan(samples)] = np.nan  # The sign of a computed NaN varies by CPU.
     counts = {
         "evaluations": recorder.evaluations,
@@ -120,6 +124,7 @@ def _result(
         notes=tuple(dict.fromkeys(notes + unrecorded)),
         waiting=waiting,
         _samples=samples,
+        _recorded=driver.recorded(),
         _load=load,
         _nodes=nodes,
         _usage=usage,

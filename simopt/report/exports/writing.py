@@ -109,17 +109,19 @@ def _traces(data: StudyData) -> Iterator[pd.DataFrame]:
         batch: dict[int, np.ndarray] = {}
         rows = 0
         for repeat in map(int, outcome["repeat"]):
-            batch[repeat] = data.samples(outcome.cell, repeat)
+            batch[repeat] = data.samples(outcome.cell, repeat, *data.recorded)
             rows += len(batch[repeat])
             if rows >= _ROWS_AT_ONCE or repeat == outcome["repeat"][-1]:
-                yield _trace_rows(outcome.cell, batch)
+                yield _trace_rows(outcome.cell, batch, data.recorded)
                 batch, rows, is_empty = {}, 0, False
     if is_empty:
-        yield _trace_rows(data.cells[0], {0: data.samples(data.cells[0], 0)})
+        yield _trace_rows(data.cells[0], {0: data.samples(data.cells[0], 0)}, ())
 
 
-def _trace_rows(cell: Cell, batch: dict[int, np.ndarray]) -> pd.DataFrame:
-    frame = trace_frame(np.concatenate(list(batch.values())))
+def _trace_rows(
+    cell: Cell, batch: dict[int, np.ndarray], recorded: tuple[str, ...]
+) -> pd.DataFrame:
+    frame = trace_frame(np.concatenate(list(batch.values())), recorded)
     frame.insert(0, "repeat", np.repeat(list(batch), [len(rows) for rows in batch.values()]))
     for place, (key, value) in enumerate(cell.values.items()):
         frame.insert(place, key, value)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TARGET_LINE: Style = {"color": MUTED, "linewidth": 0.7, "linestyle": (0, (6, 3))}
+_ERRORS = tuple(name for name in TRACE_COLUMNS if name.endswith("error"))
 _TRAFFIC = ("messages", "bytes")
 # A linear axis suits curves that are half done no sooner than this share of its length.
 _EARLIEST_HALF = 0.04
@@ -29,7 +30,7 @@ _EARLIEST_HALF = 0.04
 
 def convergence(data: StudyData, request: Request) -> Sheet:
     x = quantities.choose(request.x, COSTS, "x", "messages")
-    columns = [name for name in TRACE_COLUMNS if name not in COSTS]
+    columns = [name for name in TRACE_COLUMNS + data.recorded if name not in COSTS]
     y = quantities.choose(request.y, columns, "y", "") or None
     return next(curve_sheets(data, request, [x], y))
 
@@ -56,7 +57,10 @@ def curve_sheets(
         caption = [*_caption(arrangement, against_x, x, y), stand_in, *arrangement.caveats]
         if len({ax.get_xlim() for ax in sheet.axes}) > 1:
             caption.append("The panels' scales differ.")
-        labels = quantities.LABELS[x], quantities.label(y, arrangement.drawn)
+        labels = (
+            quantities.LABELS[x],
+            literal(y) if y in data.recorded else quantities.label(y, arrangement.drawn),
+        )
         sheet.finish(*labels, caption, legend, arrangement.legend_title)
         yield sheet
 
@@ -80,7 +84,7 @@ def _draw(
         [levels, *((c.low, c.median, c.high) if bands else c.median for _, c in panel)]
         for panel, levels in zip(panels, targets, strict=True)
     ]
-    y_scale = "log" if y.endswith("error") or y == "disagreement" else None
+    y_scale = "log" if y in (*_ERRORS, "disagreement") else None
     # A panel whose cells all spend nothing keeps an axis of its own, with the one tick 0.
     shares_x = arrangement.shares_scales and all(xs)
     if y in COSTS:
@@ -147,7 +151,7 @@ def _draw_curve(ax: Axes, series: Series, curve: Curve, band: bool) -> None:
 
 
 def _targets(panel: Panel, y: str) -> list[float]:
-    rule = "value" if y == "best" else y if y.endswith("error") else None
+    rule = "value" if y == "best" else y if y in _ERRORS else None
     levels = {outcome.cell.scenario["stop"].get(rule) for outcome in panel.outcomes}
     return sorted(levels - {None})
 

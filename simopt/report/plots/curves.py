@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt.result import TRACE_COLUMNS
+from simopt.study.analysis.budgets import read_at
 from simopt.study.analysis.outcomes import Outcome, quantiles, worst_if_nan
 from simopt.study.data import StudyData
 
@@ -35,17 +36,20 @@ class Curve:
 def curves_of(data: StudyData, outcome: Outcome, xs: Sequence[str], y: str) -> dict[str, Curve]:
     """One curve of `y` for each cost in `xs`. A run that has stopped keeps its last value."""
     repeats = outcome["repeat"].astype(int)
-    first = [data.samples(outcome.cell, r) for r in repeats[:_RUNS_THAT_SET_THE_START]]
+    recorded = () if y in TRACE_COLUMNS else (y,)
+    first = [data.samples(outcome.cell, r, *recorded) for r in repeats[:_RUNS_THAT_SET_THE_START]]
     grids = {x: _grid([_column(samples, x) for samples in first], outcome[x]) for x in xs}
     values = {x: np.empty((len(repeats), len(grid))) for x, grid in grids.items()}
     sign = outcome.sign(y)
     for row, repeat in enumerate(repeats):
-        samples = first[row] if row < len(first) else data.samples(outcome.cell, repeat)
+        samples = first[row] if row < len(first) else data.samples(outcome.cell, repeat, *recorded)
         # Before its first sample a run holds nothing: no error yet, and nothing spent.
         before = 0.0 if y in ("messages", "bytes") else np.inf
-        scores = np.append(before, worst_if_nan(sign * _column(samples, y)))
+        scores = worst_if_nan(sign * (samples[:, -1] if recorded else _column(samples, y)))
         for x, grid in grids.items():
-            values[x][row] = scores[np.searchsorted(_column(samples, x), grid, side="right")]
+            values[x][row] = read_at(
+                _column(samples, "rounds"), _column(samples, x), scores, grid, before
+            )
     return {
         x: Curve(float(np.median(outcome[x])), grid, *(sign * quantiles(values[x])[::sign]))
         for x, grid in grids.items()

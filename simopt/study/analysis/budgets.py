@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -88,16 +89,36 @@ def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | N
         trace = trace_of(data, outcome, run)
         if metric == "worst_error":
             _require_worst_error(trace)
-        rows = len(trace[metric])
-        if budget is not None and is_over[run]:
-            rows = int(np.searchsorted(trace[budget.cost], budget.amount, side="right"))
-        values[run] = trace[metric][rows - 1] if rows else np.nan
-        work[run] = trace["evaluations"][rows - 1] if rows else 0
+        cost, amount = (budget.cost, budget.amount) if budget and is_over[run] else ("time", np.inf)
+        values[run] = read_at(trace["rounds"], trace[cost], trace[metric], amount, np.nan)
+        work[run] = read_at(trace["rounds"], trace[cost], trace["evaluations"], amount, 0)
     if (target := outcome.run_targets(metric)) is not None:
         # How far a run's last step falls past the target is luck, so all such runs are level.
         sign = outcome.sign(metric)
         values = sign * np.maximum(sign * values, sign * target)
     return replace(outcome, columns=outcome.columns | {metric: values, "work": work})
+
+
+def read_at(
+    rounds: np.ndarray, costs: np.ndarray, values: np.ndarray, amounts: Any, before: float
+) -> np.ndarray:
+    """A trace's `values` when so much had been spent: those of the last row by then.
+
+    A paced observer leaves many rounds between rows. Holding a value for so long would favour
+    whoever had a row just before, so there it is read off the line between two, on a log scale.
+    """
+    rows = np.searchsorted(costs, amounts, side="right")
+    held = np.append(before, values)[rows]
+    is_far = np.concatenate([[False], np.diff(rounds) > 2 + rounds[1:] / 100, [False]])[rows]
+    if not is_far.any():
+        return held
+    last, following = np.maximum(rows - 1, 0), np.minimum(rows, len(costs) - 1)
+    with np.errstate(all="ignore"):
+        share = (amounts - costs[last]) / (costs[following] - costs[last])
+        ratio, rise = values[following] / held, values[following] - held
+        is_growth = (np.diff(values) >= 0).all()  # As costs do, which grow evenly.
+        between = np.where((ratio > 0) & ~is_growth, held * ratio**share, held + share * rise)
+    return np.where(is_far & np.isfinite(between), between, held)
 
 
 def trace_of(data: StudyData, outcome: Outcome, run: int) -> dict[str, np.ndarray]:

@@ -20,7 +20,7 @@ from simopt.result import TRACE_COLUMNS, LinkLoad, NodeStates, Usage
 from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
 from simopt.study.plan.notes import cell_notes, sharing_kind
 from simopt.study.store.disk import connect
-from simopt.study.store.record import decode, inflate
+from simopt.study.store.record import RECORDED, decode, inflate
 from simopt.study.store.schema import FILE_NAME, IN_GRID, all_runs, holds_study
 
 _SHOWN = "cells JOIN runs USING (scenario) WHERE repeat < (SELECT repeats FROM study)"
@@ -201,12 +201,23 @@ class _StoredRuns:
             found = database.execute(query, (self._scenarios[cell], self._repeats))
             return [note for (text,) in found for note in json.loads(text)]
 
-    def samples(self, cell: int, repeat: int) -> np.ndarray | None:
+    def recorded(self, cell: int) -> list[str]:
+        with reading(self._place) as database:
+            query = (
+                "SELECT trace_columns FROM environments WHERE id IN "
+                "(SELECT environment FROM runs WHERE scenario = ? AND repeat < ?) ORDER BY id"
+            )
+            found = database.execute(query, (self._scenarios[cell], self._repeats))
+            names = [name for (text,) in found for name in json.loads(text)]
+        return [name.removeprefix(RECORDED) for name in names if name.startswith(RECORDED)]
+
+    def samples(self, cell: int, repeat: int, *recorded: str) -> np.ndarray | None:
         arrays, columns = self._arrays(cell, repeat, "trace")
         if (stored := arrays.get("trace")) is None:
             return None
-        samples = np.full((len(stored), len(TRACE_COLUMNS)), np.nan)
-        for position, name in enumerate(TRACE_COLUMNS):
+        wanted = (*TRACE_COLUMNS, *(RECORDED + name for name in recorded))
+        samples = np.full((len(stored), len(wanted)), np.nan)
+        for position, name in enumerate(wanted):
             if name in columns:
                 samples[:, position] = stored[:, columns.index(name)]
         return samples

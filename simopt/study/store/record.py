@@ -27,6 +27,7 @@ from simopt.result import (
     Usage,
     load_of,
     node_states_of,
+    recorded_in,
     row_of,
     samples_of,
     usage_of,
@@ -37,6 +38,8 @@ from simopt.study.user_code.probe import Probe
 if TYPE_CHECKING:
     from simopt.scenario import Scenario
 
+RECORDED = "record."
+"""Before the stored name of a user's column, so that no later column of ours can clash."""
 _LIBRARIES = ("numpy", "numba", "simpy", "networkx", "scipy")
 _LONGEST_REASON = 2000
 _NPY_HEADER_BYTES = 128
@@ -92,7 +95,8 @@ def attempt(scenario: Scenario | Probe, repeat: int, timeline: Path | None = Non
     tables, names = _usage_arrays(usage_of(result))
     encoded = {name: encode(array) for name, array in (arrays | tables).items()}
     row = row_of(result) | {"failure": None, "revision": REVISION}
-    return Record(row, result.notes, encoded, files, names=names)
+    columns = TRACE_COLUMNS + tuple(RECORDED + name for name in recorded_in(result))
+    return Record(row, result.notes, encoded, files, trace_columns=columns, names=names)
 
 
 def _usage_arrays(usage: Usage) -> tuple[dict[str, np.ndarray], dict[str, bytes]]:

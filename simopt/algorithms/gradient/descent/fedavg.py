@@ -143,7 +143,8 @@ def _serve_as_client(node: Node, state: Federation) -> None:
             copy(state.models[node.id], body[1:])
             use(node, k)
     if state.newest[node.id] > before:
-        _write(node, state, 0, _train(node, state))
+        _train(node, state)
+        _write(node, state, 0, state.walk.x[node.id])
 
 
 @inlined
@@ -151,7 +152,8 @@ def _closes_round(node: Node, state: Federation) -> bool:
     model = state.models[_SERVER]
     if state.works:
         state.works = False
-        _add(state, _train(node, state))
+        _train(node, state)
+        _add(state, state.walk.x[_SERVER])
     for k in range(node.mail):
         body = payload(node, k)[BODY:]
         hear_curvature(node, state.walk, k)
@@ -183,14 +185,14 @@ def _open_round(node: Node, state: Federation) -> None:
 
 
 @jitted
-def _train(node: Node, state: Federation) -> Floats:
+def _train(node: Node, state: Federation) -> None:
+    """From its model, which leaves the result as its `x`."""
     walk, x = state.walk, state.walk.x[node.id]
     copy(x, state.models[node.id])
     for _ in range(state.local_steps):
         take_gradient(node, walk)
         descend(node, walk, x, step_size(node, walk, state.newest[node.id]))
     keep_in_box(node, x)
-    return x
 
 
 @inlined

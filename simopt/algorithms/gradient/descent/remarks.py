@@ -54,8 +54,9 @@ class Ending:
         is_biased = walk.batch or (self.setup.problem.local and not is_exact)
         pace, headway = walkers["pace"].sum(), walkers["headway"].sum()
         has_settled = pace <= _ROUNDOFF * np.abs(walk.x).sum() or pace > 3 * headway
+        has_settled &= walkers["stretch_from"].any()
         is_missed = not self.result.reached and any(target is not None for target in targets)
-        if walk.decay or not (is_missed and is_biased and has_settled and walkers["pace"].any()):
+        if walk.decay or not (is_missed and is_biased and has_settled):
             return []
         cause = "on batches" if walk.batch else "and unlike losses"
         remedy = "a larger algorithm.batch" if walk.batch else "gradient-tracking"

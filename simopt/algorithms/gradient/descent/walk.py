@@ -185,7 +185,7 @@ def link_from(node: Node, walk: Walk, k: int) -> int:
     return low
 
 
-@jitted
+@inlined
 def pull(node: Node, walk: Walk, v: Floats, at: int, by_steps: bool) -> Floats:
     """Σ W_ij (v_j - v) over fresh messages, where `v_j` begins at `at`. Good until the next call.
 
@@ -215,7 +215,7 @@ def mix(node: Node, walk: Walk, v: Floats, at: int) -> None:
         v[d] += change[d]
 
 
-@jitted
+@inlined
 def begin_message(node: Node, walk: Walk, message: Floats) -> Floats:
     """Fill in the head of a message, and give its body."""
     walker = walk.walkers[node.id]

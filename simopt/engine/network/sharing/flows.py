@@ -142,12 +142,17 @@ def count_flowing(flows: Flows, node: int, key: int) -> None:
 
 def flowing_from(flows: Flows, node: int, key: int) -> set[int]:
     """The senders of those."""
-    senders, index = set(), flows.inbound[node]
+    messages = flowing_to(flows, node)
+    return set((messages["order"][messages["key"] == key] >> 32).tolist())
+
+
+def flowing_to(flows: Flows, node: int) -> np.ndarray:
+    """All the messages that have yet to leave for `node`."""
+    indices, index = [], flows.inbound[node]
     while index:
-        if flows.messages[index]["key"] == key:
-            senders.add(int(flows.messages[index]["order"]) >> 32)
+        indices.append(index)
         index = flows.by_receiver[index, NEXT]
-    return senders
+    return flows.messages[indices]
 
 
 @inlined
