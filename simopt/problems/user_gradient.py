@@ -12,7 +12,7 @@ from simopt.inputs.modules import function_name
 _NODES_CHECKED = 4
 # From one that suits double precision to those that suit single.
 _SPACINGS = 1e-6, 1e-5, 1e-4, 1e-3, 1e-2
-_TOLERANCE = 1e-5
+_TOLERANCE, _BLURRED = 1e-5, 1e-2
 
 
 def slope_at(gradient: Callable[..., Any], x: np.ndarray, at_once: bool, *node: int) -> np.ndarray:
@@ -53,14 +53,17 @@ def check_gradient(
         terms = slope(x, node)[low < high] * direction[low < high]
         claimed, scale, found = terms.sum(), np.linalg.norm(terms), []
         for h in _SPACINGS:
-            rise = value(x + h * direction, node) - value(x - h * direction, node)
-            found.append(rise / (2 * h))
-            if not abs(found[-1] - claimed) > _TOLERANCE * scale:
+            ends = np.array([value(x + h * direction, node), value(x - h * direction, node)])
+            measured, rounding = (ends[0] - ends[1]) / (2 * h), 2 * _last_digit(ends) / h
+            if rounding > _BLURRED * max(scale, abs(measured)):
+                continue
+            found.append(measured)
+            if not abs(measured - claimed) > _TOLERANCE * scale + rounding:
                 break
         else:
-            # The best estimate is where two spacings agree, unless both are lost in rounding.
-            pairs = [pair for pair in pairwise(found) if all(pair)] or [(0.0, 0.0)]
-            one, other = min(pairs, key=lambda pair: abs(pair[0] - pair[1]))
+            # The best estimate is where two spacings agree.
+            pairs = pairwise(found)
+            one, other = min(pairs, key=lambda pair: abs(pair[0] - pair[1]), default=(claimed, 0))
             if abs(one - claimed) > 10 * abs(one - other) + _TOLERANCE * scale:
                 size, where = np.linalg.norm(direction), f" on node {node}" * (nodes > 1)
                 return [
@@ -69,3 +72,9 @@ def check_gradient(
                     f"{one / size:.6g}. Methods follow it as given."
                 ]
     return []
+
+
+def _last_digit(values: np.ndarray) -> float:
+    """Of single precision, if that holds them."""
+    single = values.astype(np.float32)
+    return float(np.spacing(np.abs(single if (single == values).all() else values).max()))

@@ -38,6 +38,8 @@ def small_scenario(method, schedule=None, *, cost=None, **tables):
     tables["algorithm"] = small_algorithm(method) | tables.get("algorithm", {})
     tables["algorithm"]["schedule"] = schedule
     tables.setdefault("topology", {"name": "ring", "nodes": 4})
+    if method == "fedavg" and tables["topology"].get("name"):
+        tables["topology"] = {"name": "star", "nodes": tables["topology"]["nodes"]}
     tables.setdefault("stop", {"rounds": 8})
     return simopt.Scenario(**tables)
 
@@ -76,5 +78,5 @@ def points_evaluated(method, schedule=None, **tables):
         "problem", {}
     )
     with without_the_last_check():
-        run_small(method, schedule, cost=cost, **tables)
+        run_small(method, schedule, cost=cost, record={"watch": "every-step"}, **tables)
     return sorted(points)

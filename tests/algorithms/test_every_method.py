@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 import simopt
-from simopt.algorithms import method_class
+from simopt.algorithms import METHODS, method_class
 from simopt.topologies import GENERATORS
 from tests.algorithms.matrix import (
     SCHEDULES,
@@ -34,7 +34,11 @@ IMPAIRMENTS = {
     "partition": {"faults": [{"kind": "partition", "nodes": [0, 1], "until": "5 ms"}]},
     "churn": {"faults": [{"kind": "churn", "up": "3 ms", "down": "2 ms", "restart": "afresh"}]},
 }
-NEEDS_TWO_WAY_LINKS = ("dda", "admm")
+BALANCED = ("exponential", "one-peer-exponential")
+REFUSED = dict.fromkeys(("dgd", "gradient-tracking"), ("directed-ring",)) | dict.fromkeys(
+    ("dda", "admm", "extra", "nids", "choco", "ad-psgd"), ("directed-ring", *BALANCED)
+)
+on_any_graph = pytest.mark.parametrize("method", [name for name in METHODS if name != "fedavg"])
 
 
 @every_method
@@ -59,11 +63,11 @@ def test_an_impaired_run_ends_and_conserves_messages_in_both_modes(method, impai
     assert any(result.lost for result in results)
 
 
-@every_method
+@on_any_graph
 @pytest.mark.parametrize("name", GENERATORS)
 def test_it_runs_on_every_topology_that_suits_it(method, name):
     topology = {"name": name, "nodes": 8} | ({"p": 0.4} if name == "erdos-renyi" else {})
-    if method in NEEDS_TWO_WAY_LINKS and name == "directed-ring":
+    if name in REFUSED.get(method, ()):
         with pytest.raises(simopt.InputError, match="one-way"):
             small_scenario(method, topology=topology)
         return
@@ -125,7 +129,7 @@ def test_one_node_and_two_nodes_work(method, schedule, nodes):
     assert 0 <= result.error <= result.trace["error"][0]
 
 
-@every_method
+@on_any_graph
 @every_schedule
 def test_a_node_with_no_neighbours_keeps_stepping(method, schedule):
     graph = nx.disjoint_union(nx.path_graph(3), nx.empty_graph(1))

@@ -50,3 +50,15 @@ def ticks(count):
             yield node.sleep("1 ms")
 
     return sender
+
+
+def tracking(node, step=0.05):
+    x = node.random_point()
+    y = g = yield node.gradient(x)
+    while True:
+        mail = yield node.exchange((x, y))
+        dx = sum(node.weights[j] * (xj - x) for j, (xj, _) in mail.items())
+        dy = sum(node.weights[j] * (yj - y) for j, (_, yj) in mail.items())
+        x = (x + dx - step * y).clip(*node.bounds)
+        new = yield node.gradient(x)
+        y, g = y + dy + new - g, new

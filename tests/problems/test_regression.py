@@ -2,12 +2,14 @@ import os
 import subprocess
 import sys
 from decimal import Decimal, localcontext
+from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.preprocessing import scale
 
 import simopt
+from simopt.compiled.streams import Streams
 from simopt.problems import prepare_problem
 from tests.problems.helpers import Probe, scikit_case, write_table
 
@@ -168,3 +170,39 @@ def test_the_default_bounds_hold_a_distant_optimum(tmp_path):
 def test_bad_data_is_refused_with_its_place(tmp_path, text, keys, message):
     with pytest.raises(simopt.InputError, match=message):
         read(tmp_path, text, **keys)
+
+
+def dealt(name, split, nodes=8, repeat=0):
+    problem = prepare_problem({"name": name, "split": split, "rows": 4000}, Path())
+    rows = problem.instantiate(Streams(1, repeat), nodes).keep
+    assert sorted(rows.targets) == sorted(problem.data.targets)
+    return np.split(rows.targets, rows.first[1:-1])
+
+
+@pytest.mark.parametrize("alpha", [0.3, 5])
+@pytest.mark.parametrize("name", ["logistic", "least-squares"])
+def test_a_dirichlet_split_deals_each_class_with_that_distributions_spread(name, alpha):
+    shares = []
+    for repeat in range(60):
+        parts = dealt(name, {"dirichlet": alpha}, repeat=repeat)
+        top = np.quantile(np.concatenate(parts), 0.9)
+        counts = np.array([(part >= top).sum() for part in parts])
+        shares += [*counts / counts.sum()]
+    assert np.var(shares) == pytest.approx((1 / 8) * (7 / 8) / (8 * alpha + 1), rel=0.25)
+
+
+def test_a_tiny_concentration_gives_each_class_to_one_node():
+    assert sum(len(set(part)) for part in dealt("logistic", {"dirichlet": 1e-6})) == 2
+
+
+@pytest.mark.parametrize(
+    ("split", "complaint"),
+    [
+        ("dirichlet", "problem.split: give it with its concentration"),
+        ({"dirichlet": 0}, "problem.split: dirichlet: must be greater"),
+        ({"alpha": 1}, "problem.split: alpha: unknown"),
+    ],
+)
+def test_a_wrong_split_is_refused(split, complaint):
+    with pytest.raises(simopt.InputError, match=complaint):
+        dealt("logistic", split)

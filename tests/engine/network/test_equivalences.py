@@ -10,28 +10,30 @@ from simopt.algorithms import METHODS
 from simopt.engine.network import places, senders
 from simopt.topologies import plan
 from tests.engine.run.test_relations import eager, patient
+from tests.engine.scripts import tracking
 from tests.invariants import assert_invariants
 
-# The last three end in deadlocks, with messages still queued and a fault to come.
-seeds = pytest.mark.parametrize("seed", [*range(56), 380, 472, 1646])
-PROBLEMS = {"comade": {"name": "deceptive3", "dim": 12}} | {
-    name: {"name": "least-squares", "dim": 2} for name in ("dda", "admm")
-}
+LATER = [*(name for name, path in METHODS.items() if ".descent." in path), tracking]
+FIRST = [*(name for name in METHODS if name not in LATER), eager, patient]
+# 380, 472 and 1646 end in deadlocks, with messages still queued and a fault to come.
+seeds = pytest.mark.parametrize("seed", [*range(56), 380, 472, 1646, *range(2000, 2036)])
+PROBLEMS = (
+    {"comade": {"name": "deceptive3", "dim": 12}}
+    | {name: {"name": "least-squares", "dim": 2} for name in ("dda", "admm")}
+    | {name: {"name": "logistic", "dim": 2, "rows": 200} for name in LATER}
+)
 
 
 def draw(seed, topologies=("ring", "star", "complete", "gossip-1", "gossip-log", "dynamic")):
     """Times are in whole milliseconds, so that many things fall in one instant."""
     rng = Random(seed)
-    pick, nodes, method = (
-        rng.choice,
-        rng.randint(3, 10),
-        [*METHODS, eager, patient][seed % (len(METHODS) + 2)],
-    )
+    methods = LATER if seed >= 2000 else FIRST
+    pick, nodes, method = rng.choice, rng.randint(3, 10), methods[seed % len(methods)]
     if isinstance(method, str):
         algorithm = {"name": method, "schedule": pick(["async", "sync", "sync", "turns"])}
         algorithm["timeout"] = pick([None, None, "3 ms", "never"])
     else:
-        algorithm = {"function": method, "pause": "3 ms"}
+        algorithm = {"function": method} | ({} if method is tracking else {"pause": "3 ms"})
 
     def fault():
         at, node = rng.randrange(30), rng.randrange(1, nodes)
@@ -49,7 +51,7 @@ def draw(seed, topologies=("ring", "star", "complete", "gossip-1", "gossip-log",
     return rng, {
         "problem": PROBLEMS.get(method, {"name": "sphere", "dim": 2}),
         "algorithm": algorithm,
-        "topology": {"name": pick(topologies), "nodes": nodes},
+        "topology": {"name": "star" if method == "fedavg" else pick(topologies), "nodes": nodes},
         "network": {
             "latency": pick([0, "1 ms", "4 ms", random_latency]),
             "fifo": pick([True, True, False]),
@@ -112,7 +114,7 @@ def test_links_that_are_never_contended_are_as_if_not_shared(seed):
     if tables["faults"] or tables["network"]["queue"]:
         tables["network"] |= {"message_size": 500 * rng.randrange(2), "queue": None}
         if "function" in tables["algorithm"]:
-            tables["algorithm"]["function"] = eager
+            tables["algorithm"] = {"function": eager, "pause": "3 ms"}
     tables["network"]["bandwidth"] = "1 MB/s"
     assert outcome(tables) == outcome(tables, {"network.sharing": "fair"})
 

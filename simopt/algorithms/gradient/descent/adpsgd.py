@@ -17,6 +17,7 @@ from simopt.algorithms.gradient.descent.walk import (
     BODY,
     ROUND,
     Walk,
+    arrive,
     begin_message,
     descend,
     hear_curvature,
@@ -38,7 +39,6 @@ from simopt.engine.interface import (
     gives_up,
     payload,
     send_to,
-    stand_by,
     use,
 )
 from simopt.topologies import Topology
@@ -102,7 +102,7 @@ def step(node: Node, pairs: Pairs) -> None:
             pairs.partner[node.id] = drawn
             copy(_write(node, pairs, drawn, _REQUEST), x)
             ask(node)
-    stand_by(node, x)
+    arrive(node, walk, x)
 
 
 @inlined

@@ -53,7 +53,7 @@ class Descent(GradientMethod):
         return self.batch
 
     def numbers_held(self, nodes: int, dim: int) -> int:
-        return 8 * nodes * dim
+        return 9 * nodes * dim
 
     def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
         if self.batch and not problem.has_rows:
@@ -80,6 +80,7 @@ class Descent(GradientMethod):
             x=np.zeros((nodes, problem.dim)),
             last_x=np.zeros((nodes, problem.dim)),
             gradient=np.zeros((nodes, problem.dim)),
+            answers=np.zeros((nodes, problem.dim)),
             landmarks=np.zeros((nodes, problem.dim)),
             walkers=np.zeros(nodes, WALKER),
             spare=np.zeros((2, problem.dim)),

@@ -28,6 +28,7 @@ from simopt.algorithms.gradient.descent.walk import (
     ROUND,
     STEP,
     Walk,
+    arrive,
     begin_message,
     descend,
     hear_curvature,
@@ -38,7 +39,7 @@ from simopt.algorithms.gradient.descent.walk import (
     take_gradient,
 )
 from simopt.compiled import Floats2, Ints, Struct, copy, entry, inlined
-from simopt.engine.interface import Kernel, Node, Setup, Stop, payload, send, stand_by, use
+from simopt.engine.interface import Kernel, Node, Setup, Stop, payload, send, use
 from simopt.problems import Problem
 from simopt.settings import Positive
 from simopt.topologies import NetworkPlan
@@ -137,7 +138,7 @@ def step(node: Node, copies: Copies) -> None:
     apply(copies.compressor, body, h)
     node.outbox[STEP] = copies.sent[node.id] = copies.sent[node.id] + 1
     send(node)
-    stand_by(node, x)
+    arrive(node, walk, x)
 
 
 @inlined

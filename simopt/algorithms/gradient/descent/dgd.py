@@ -12,6 +12,7 @@ from simopt.algorithms.gradient.descent.remarks import Ending
 from simopt.algorithms.gradient.descent.walk import (
     BODY,
     Walk,
+    arrive,
     begin_message,
     descend,
     listen,
@@ -21,7 +22,7 @@ from simopt.algorithms.gradient.descent.walk import (
     take_gradient,
 )
 from simopt.compiled import Struct, copy, entry
-from simopt.engine.interface import Kernel, Node, Setup, send, stand_by
+from simopt.engine.interface import Kernel, Node, Setup, send
 from simopt.settings import Count
 
 
@@ -62,4 +63,4 @@ def step(node: Node, state: DgdState) -> None:
             take_gradient(node, walk)
     copy(begin_message(node, walk, node.outbox), x)
     send(node)
-    stand_by(node, x)
+    arrive(node, walk, x)

@@ -16,6 +16,7 @@ from simopt.algorithms.gradient.descent.remarks import Ending
 from simopt.algorithms.gradient.descent.walk import (
     BODY,
     Walk,
+    arrive,
     begin_message,
     listen,
     pull,
@@ -24,7 +25,7 @@ from simopt.algorithms.gradient.descent.walk import (
     take_gradient,
 )
 from simopt.compiled import Floats2, Struct, copy, entry
-from simopt.engine.interface import Kernel, Node, Setup, send, stand_by
+from simopt.engine.interface import Kernel, Node, Setup, send
 
 
 class Extra(Weighted):
@@ -63,4 +64,4 @@ def step(node: Node, state: Corrections) -> None:
         take_gradient(node, walk)
     copy(begin_message(node, walk, node.outbox), x)
     send(node)
-    stand_by(node, x)
+    arrive(node, walk, x)

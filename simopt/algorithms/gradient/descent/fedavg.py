@@ -14,6 +14,7 @@ from simopt.algorithms.gradient.descent.remarks import SAFE, Ending
 from simopt.algorithms.gradient.descent.walk import (
     BODY,
     Walk,
+    arrive,
     begin_message,
     descend,
     hear_curvature,
@@ -121,7 +122,7 @@ class Federation(Struct):
 
 @entry
 def step(node: Node, state: Federation) -> None:
-    model = state.models[node.id]
+    model, before = state.models[node.id], state.newest[node.id]
     if node.starting:
         set_out(node, state.walk)
         copy(model, state.walk.x[node.id])
@@ -129,7 +130,10 @@ def step(node: Node, state: Federation) -> None:
         _serve_as_client(node, state)
     elif node.starting or _closes_round(node, state):
         _open_round(node, state)
-    stand_by(node, model)
+    if node.starting or state.newest[node.id] > before:
+        arrive(node, state.walk, model)
+    else:
+        stand_by(node, model)
 
 
 @inlined
@@ -186,13 +190,12 @@ def _open_round(node: Node, state: Federation) -> None:
 
 @jitted
 def _train(node: Node, state: Federation) -> None:
-    """From its model, which leaves the result as its `x`."""
+    """From its model, which leaves the result as its `x`. Only the mean is clipped."""
     walk, x = state.walk, state.walk.x[node.id]
     copy(x, state.models[node.id])
     for _ in range(state.local_steps):
         take_gradient(node, walk)
         descend(node, walk, x, step_size(node, walk, state.newest[node.id]))
-    keep_in_box(node, x)
 
 
 @inlined

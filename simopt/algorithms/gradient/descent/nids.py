@@ -16,6 +16,7 @@ from simopt.algorithms.gradient.descent.remarks import Ending
 from simopt.algorithms.gradient.descent.walk import (
     BODY,
     Walk,
+    arrive,
     begin_message,
     listen,
     pull,
@@ -23,7 +24,7 @@ from simopt.algorithms.gradient.descent.walk import (
     take_gradient,
 )
 from simopt.compiled import Floats2, Struct, entry
-from simopt.engine.interface import Kernel, Node, Setup, send, stand_by
+from simopt.engine.interface import Kernel, Node, Setup, send
 
 
 class Nids(Weighted):
@@ -65,4 +66,4 @@ def step(node: Node, state: NidsState) -> None:
     for d in range(x.shape[0]):
         body[d] = v[d] = x[d] - walker.sent_step * (g[d] + dual[d])
     send(node)
-    stand_by(node, x)
+    arrive(node, walk, x)

@@ -25,7 +25,7 @@ class Ending:
         """Nodes are clipped to the box, so a run that diverges shows as moves that do not shrink.
 
         Noise keeps nodes moving too. So the step must be past its limit, or the moves wild, or the
-        answers worse than at the start.
+        answers worse than at the start and not on the mend.
         """
         walk, walkers, problem = self.walk, self.walk.walkers, self.setup.problem
         pace, before, headway = (walkers[key].sum() for key in ("pace", "pace_before", "headway"))
@@ -37,8 +37,9 @@ class Ending:
         is_measured, is_restless = not (walk.batch and walk.step), pace > 3 * headway
         is_too_long = is_measured and step * curvature > stable * self.result.rounds**walk.decay
         is_wild = pace > 0.05 * len(walkers) * np.linalg.norm(problem.high - problem.low)
-        first, last = samples_of(self.result)[[0, -1], TRACE_COLUMNS.index("mean_value")]
-        is_worse = before > 0 and (last < first if problem.maximize else last > first)
+        means = samples_of(self.result)[:, TRACE_COLUMNS.index("mean_value")]
+        means = -means if problem.maximize else means
+        is_worse = before > 0 and means[-1] > max(means[0], means[len(means) // 2 - 1])
         if not (is_worse or (is_restless and (is_too_long or is_wild))):
             return []
         better = min(default / curvature, step / 2) if is_measured and walk.step else step / 4
@@ -109,6 +110,14 @@ class Ending:
             f"Some nodes fell silent, and {self.label} goes on with the last that it heard from "
             "them, which can hold the others back. If they were slower and not down, set stop.time "
             "in place of stop.rounds; dgd and fedavg go on without a node that is down."
+        ]
+
+    def held_back(self) -> list[str]:
+        if self.result.reached or self.walk.lag <= max(self.result.rounds / 10, _LEAST_SILENCE):
+            return []
+        return [
+            'Under "sync" with a timeout, slow nodes fell many rounds behind, and were shown ever '
+            f'older messages. {self.label} does far better with algorithm.schedule = "async".'
         ]
 
     @property

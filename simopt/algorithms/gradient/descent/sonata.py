@@ -19,6 +19,7 @@ from simopt.algorithms.gradient.descent.remarks import Ending
 from simopt.algorithms.gradient.descent.walk import (
     BODY,
     Walk,
+    arrive,
     begin_message,
     listen,
     live_links,
@@ -26,7 +27,7 @@ from simopt.algorithms.gradient.descent.walk import (
     take_gradient,
 )
 from simopt.compiled import Floats2, Struct, copy, entry
-from simopt.engine.interface import Kernel, Node, Setup, payload, send, stand_by, use
+from simopt.engine.interface import Kernel, Node, Setup, payload, send, use
 from simopt.errors import InputError
 from simopt.topologies import NetworkPlan, Topology
 from simopt.topologies.measures import diameter, strong_components
@@ -60,7 +61,7 @@ class AsySonata(Descent):
     def broken_theory(self, ending: Ending, state: Any) -> list[str]:
         if not ending.result.reached and _has_dead_ends(ending.setup.topology):
             return [f"{_DEAD_ENDS}, and some repeats drew a graph without one."]
-        return ending.held_by_silence()
+        return ending.held_by_silence() or (ending.held_back() if self.schedule == "sync" else [])
 
 
 def _has_dead_ends(graph: Topology) -> bool:
@@ -104,4 +105,4 @@ def step(node: Node, sums: Sums) -> None:
         body[d] = v[d] = x[d] - walk.walkers[node.id].sent_step * y
         body[dim + d] = pushed[d] = pushed[d] + y / (out_links + 1)
     send(node)
-    stand_by(node, x)
+    arrive(node, walk, x)

@@ -15,6 +15,7 @@ from simopt.algorithms.gradient.descent.remarks import Ending
 from simopt.algorithms.gradient.descent.walk import (
     BODY,
     Walk,
+    arrive,
     begin_message,
     listen,
     mix,
@@ -23,7 +24,7 @@ from simopt.algorithms.gradient.descent.walk import (
     take_gradient,
 )
 from simopt.compiled import Floats2, Struct, copy, entry
-from simopt.engine.interface import Kernel, Node, Setup, send, stand_by
+from simopt.engine.interface import Kernel, Node, Setup, send
 
 
 class GradientTracking(Weighted):
@@ -72,4 +73,4 @@ def step(node: Node, tracks: Tracks) -> None:
     copy(body[:dim], x)
     copy(body[dim:], y)
     send(node)
-    stand_by(node, x)
+    arrive(node, walk, x)

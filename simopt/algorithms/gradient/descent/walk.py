@@ -9,7 +9,7 @@ from simopt.algorithms.gradient.base import draw_point
 from simopt.compiled import Floats, Floats2, Int32s, Ints, Layout, Struct, copy, inlined, jitted
 from simopt.compiled.streams import random_bits
 from simopt.compiled.vecmath import clip, distance, exp, length, log
-from simopt.engine.interface import Node, payload, use
+from simopt.engine.interface import Node, payload, stand_by, use
 from simopt.problems.gradients import Differentiator, gradient_for
 
 CURVATURE, STEP, ROUND, BODY = range(4)
@@ -22,7 +22,7 @@ WALKER = np.dtype(
         ("curvature", "f8"),
         ("sent_step", "f8"),
         ("has_gradient", "?"),
-        # The rest serves the notes. Gradients are grouped in stretches that grow with the run.
+        # The rest serves the notes. Moves are grouped in stretches that grow with the run.
         ("taken", "i8"),
         ("stretch_from", "i8"),
         ("path", "f8"),
@@ -39,6 +39,7 @@ class Walk(Struct):
     Node i hears from `senders[offsets[i]:offsets[i + 1]]`. `weights`, `expires` (if links go) and
     `heard_in`, the round in which a sender was last heard, are in the same order.
     `missed` counts the messages that were not there in their round, and `restarts` those afresh.
+    `lag` is the most rounds by which a message was behind its receiver.
     """
 
     step: float
@@ -50,6 +51,7 @@ class Walk(Struct):
     x: Floats2
     last_x: Floats2
     gradient: Floats2
+    answers: Floats2
     landmarks: Floats2
     walkers: Annotated[np.ndarray, Layout(WALKER)]
     spare: Floats2
@@ -61,6 +63,7 @@ class Walk(Struct):
     one_at_a_time: bool
     missed: int = 0
     restarts: int = 0
+    lag: float = 0.0
 
 
 @jitted
@@ -102,12 +105,15 @@ def take_gradient(node: Node, walk: Walk) -> None:
     walker.has_gradient = True
     copy(last_x, x)
     copy(gradient, new)
-    _note_move(walker, x, walk.landmarks[node.id], moved)
 
 
-@inlined
-def _note_move(walker: np.record, x: Floats, landmark: Floats, moved: float) -> None:
-    walker.path += moved
+@jitted
+def arrive(node: Node, walk: Walk, x: Floats) -> None:
+    """Stand by a new point, and keep account of how the node moves."""
+    walker, last, landmark = walk.walkers[node.id], walk.answers[node.id], walk.landmarks[node.id]
+    stand_by(node, x)
+    walker.path += 0.0 if node.starting else distance(x, last)
+    copy(last, x)
     moves = walker.taken - walker.stretch_from
     if moves >= max(_SHORTEST_STRETCH, walker.taken >> 3):
         walker.pace_before, walker.pace = walker.pace, walker.path / moves
@@ -153,8 +159,9 @@ def listen(node: Node, walk: Walk) -> None:
         if node.letters[k].fresh:
             hear_curvature(node, walk, k)
             walk.heard_in[node.letters[k].link] = node.round
-            is_due = payload(node, k)[ROUND] == node.round - 1
-            on_time, off_time = on_time + is_due, off_time + (not is_due)
+            lag = node.round - 1 - payload(node, k)[ROUND]
+            on_time, off_time = on_time + (lag == 0), off_time + (lag != 0)
+            walk.lag = max(walk.lag, lag)
     senders = live_links(node, walk)
     walk.missed += max((min(senders, 1) if walk.one_at_a_time else senders) - on_time, off_time)
 
