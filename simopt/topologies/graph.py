@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -35,9 +36,10 @@ class Topology:
     """Directed links in compressed rows: node i sends to `targets[offsets[i]:offsets[i + 1]]`.
 
     Each row ascends, and no node links to itself. A `fanout` above 0 sends each message to that
-    many random neighbours instead of all. Per link, `expires` is the first step of its sender at
-    which it is gone, `latency` is in ns (-1: the network's) and `bandwidth` in bit/s (NaN: the
-    network's). `positions` holds each node's longitude and latitude (NaN: unknown).
+    many random neighbours instead of all or, `in_turn`, to each, going on from the sender's id.
+    Per link, `expires` is the first step of its sender at which it is gone, `latency` is in ns
+    (-1: the network's) and `bandwidth` in bit/s (NaN: the network's). `positions` holds each node's
+    longitude and latitude (NaN: unknown).
 
     A large graph of all pairs is not `listed`: its `targets` is None, and it has no array by link.
     If it loses links, `thinning` has the steps of a stage, and the key of their random order.
@@ -56,6 +58,7 @@ class Topology:
     notes: tuple[str, ...] = ()
     thinning: tuple[int, int] | None = None
     ground: Any = None
+    in_turn: bool = False
 
     @property
     def listed(self) -> bool:
@@ -79,6 +82,18 @@ class Topology:
         if not self.listed:
             return Others(node, self.nodes)
         return self.targets[self.offsets[node] : self.offsets[node + 1]].data
+
+    def sources_of(self, node: int) -> Sequence[int]:
+        """Who sends to it, in order."""
+        if not self.listed:
+            return Others(node, self.nodes)
+        offsets, sources = self._backward
+        return sources[offsets[node] : offsets[node + 1]].data
+
+    @cached_property
+    def _backward(self) -> tuple[np.ndarray, np.ndarray]:
+        offsets = np.concatenate([[0], np.cumsum(self.in_degrees())])
+        return offsets, self.senders()[np.argsort(self.targets, kind="stable")]
 
     def senders(self) -> np.ndarray:
         """The sender of each link."""

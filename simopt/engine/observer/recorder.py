@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 
-from simopt.compiled import Flags, Floats, Floats2, Ints, Struct, copy, inlined, jitted
+from simopt.compiled import (
+    Flags,
+    Floats,
+    Floats2,
+    Ints,
+    Struct,
+    call_address,
+    copy,
+    inlined,
+    jitted,
+)
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
 from simopt.engine.observer.node_log import NodeLog, close_row, new_node_log, write_state
@@ -18,7 +28,8 @@ RUNNING, _ERROR, _VALUE, MEAN_ERROR, WORST_ERROR = range(5)
 _EVALUATIONS, _MESSAGES, _BYTES, _STALL, ROUNDS, IDLE = range(5, len(STOPS))
 TRACE_ROWS = 4096
 _ROWS_PER_E_FOLD = 128
-_ROWS_FOR_FAULTS = 500
+ROWS_FOR_FAULTS = 500
+BEFORE_A_ROW, AT_THE_END = -1, -2
 
 
 class Recorder(Struct):
@@ -30,6 +41,11 @@ class Recorder(Struct):
 
     For a target on all nodes, `tree` has the sum, the largest and the count of live nodes' errors:
     node i's in row `nodes + i`, and all in row 1. A running sum would keep early errors' roundoff.
+
+    `look`, unless it is 0, is the address of the entry that scores answers which came with a value
+    of NaN, and `watch` that of its state. Until then they are `unscored`.
+
+    A user's method has `recorded` so many `figures` a node, whose means go in `figure_rows`.
     """
 
     values: Floats
@@ -59,6 +75,12 @@ class Recorder(Struct):
     integers: Ints
     ceiling: float
     least: float = math.inf
+    unscored: Flags = Struct.UNSET
+    figures: Floats2 = Struct.UNSET
+    figure_rows: Floats2 = Struct.UNSET
+    recorded: int = 0
+    look: int = 0
+    watch: int = 0
     now: int = 0
     stopped: int = RUNNING
     steps: int = 0
@@ -118,7 +140,7 @@ def move_to(recorder: Recorder, now: int) -> None:
     """Call before any change. A sample waits until its instant is over, so a row is one moment."""
     if now > recorder.now:
         if recorder.sample_due and recorder.sampled < TRACE_ROWS - 1:
-            take_sample(recorder)
+            take_sample(recorder, BEFORE_A_ROW)
         recorder.now = now
 
 
@@ -129,18 +151,31 @@ def count_step(
     """A step has finished, with the node standing by `x`."""
     recorder.steps += 1
     recorder.rounds += is_round
-    recorder.values[node] = math.inf if value >= recorder.ceiling else value
-    recorder.held[node] = math.inf if held >= recorder.ceiling else held
+    recorder.sample_due |= recorder.steps >= recorder.next_sample
+    if recorder.node_steps.shape[0]:
+        recorder.node_steps[node] += 1
+    take_answer(recorder, node, value, held, x)
+
+
+@inlined
+def take_answer(recorder: Recorder, node: int, value: float, held: float, x: Floats) -> None:
     copy(recorder.points[node], x)
     make_whole(recorder.points[node], recorder.integers)
+    judge(recorder, node, value, held)
+    if recorder.look:
+        call_address(recorder.look, (recorder.watch, node))
+
+
+@inlined
+def judge(recorder: Recorder, node: int, value: float, held: float) -> None:
+    """The point that the node stands by has this value."""
+    recorder.values[node] = math.inf if value >= recorder.ceiling else value
+    recorder.held[node] = math.inf if held >= recorder.ceiling else held
     if value < recorder.least:
         recorder.least, recorder.best = value, recorder.values[node]
         copy(recorder.best_x, recorder.points[node])
         if recorder.stall_from - value > recorder.stall_gain:
             recorder.stall_from, recorder.gained_at = value, recorder.rounds
-    recorder.sample_due |= recorder.steps >= recorder.next_sample
-    if recorder.node_steps.shape[0]:
-        recorder.node_steps[node] += 1
     if recorder.tree.shape[0]:
         _tally(recorder, node)
 
@@ -187,9 +222,12 @@ def note_fault(recorder: Recorder, node: int, now: int, up: bool, afresh: bool) 
     recorder.up[node] = up
     if afresh:
         recorder.values[node] = math.nan
+        recorder.unscored[node : node + 1] = False
+        for column in range(recorder.recorded):
+            recorder.figures[node, column] = math.nan
     if recorder.tree.shape[0]:
         _tally(recorder, node)
-    if recorder.steps and not recorder.sample_due and recorder.fault_samples < _ROWS_FOR_FAULTS:
+    if recorder.steps and not recorder.sample_due and recorder.fault_samples < ROWS_FOR_FAULTS:
         recorder.fault_samples += 1
         recorder.sample_due = True
 
@@ -200,8 +238,10 @@ def _true(recorder: Recorder, minimised: float) -> float:
 
 
 @jitted
-def take_sample(recorder: Recorder) -> None:
+def take_sample(recorder: Recorder, occasion: int) -> None:
     """Write one row under `TRACE_COLUMNS`."""
+    if recorder.look:
+        call_address(recorder.look, (recorder.watch, int(occasion)))
     nodes, low, high = recorder.values.shape[0], recorder.corners[0], recorder.corners[1]
     low[:], high[:] = math.inf, -math.inf
     live, total, total_error, live_best, worst = 0, 0.0, 0.0, math.inf, -math.inf
@@ -226,6 +266,12 @@ def take_sample(recorder: Recorder) -> None:
     row[7], row[8], row[9] = total_error / live, diameter, _true(recorder, total / live)
     row[10], row[11] = _true(recorder, live_best), live_best - recorder.floor
     row[12] = worst - recorder.floor
+    for column in range(recorder.recorded):
+        live, total = 0, 0.0
+        for node in range(nodes):
+            if recorder.up[node] and not math.isnan(recorder.figures[node, column]):
+                live, total = live + 1, total + recorder.figures[node, column]
+        recorder.figure_rows[recorder.sampled, column] = total / live
     log = recorder.log
     for j in range(log.ids.shape[0]):
         node = log.ids[j]
@@ -236,11 +282,11 @@ def take_sample(recorder: Recorder) -> None:
         close_row(log, recorder.sampled)
     recorder.sampled += 1
     recorder.sample_due = False
-    recorder.next_sample = _next_sample(recorder.steps, nodes)
+    recorder.next_sample = next_sample(recorder.steps, nodes)
 
 
 @inlined
-def _next_sample(steps: int, nodes: int) -> int:
+def next_sample(steps: int, nodes: int) -> int:
     """Rows are even on a log axis and land on whole rounds. A row costs a pass over all nodes."""
     stride = max(1, steps // _ROWS_PER_E_FOLD, nodes // 16)
     if stride < nodes:

@@ -7,7 +7,8 @@ from typing import Any
 
 import simpy
 
-from simopt.engine.generators import farm_steps, steps
+from simopt.engine.generators import steps
+from simopt.engine.generators.farm import steps as farm_steps
 from simopt.engine.generators.mailroom import Mailroom
 from simopt.engine.model.settings import NEVER
 from simopt.engine.run.clock import MAIL, Alarm, priority

@@ -9,11 +9,12 @@ import numpy as np
 import simpy
 
 from simopt.compiled import Entry
-from simopt.engine.generators import farm_steps, steps
+from simopt.engine.generators import steps
 from simopt.engine.generators.driver import GeneratorDriver, Routine, Team
-from simopt.engine.generators.farm_mail import FarmMail
-from simopt.engine.generators.farm_steps import MASTER
-from simopt.engine.generators.watch import Watch
+from simopt.engine.generators.farm import steps as farm_steps
+from simopt.engine.generators.farm.crew import Crew
+from simopt.engine.generators.farm.mail import FarmMail
+from simopt.engine.generators.farm.steps import MASTER
 from simopt.engine.interface import OUTSIDE, Asker, Batch, Farm, point_bytes
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
@@ -51,7 +52,7 @@ class FarmDriver(GeneratorDriver):
         self._farm, self._overhead, self._is_sync = farm, world.compute.overhead, schedule == "sync"
         self._sizes = [world.network.wire_size(n) for n in (point_bytes(world.problem), 8)]
         self._first_links = world.topology.offsets.tolist()
-        self._watch = Watch(self, self.mail, timeout, self._sizes[0])
+        self._crew = Crew(self, self.mail, timeout, self._sizes[0])
         self._tickets, self._jobs = count(), dict[int, tuple[Order, int]]()
         self._values_heard, self._rounds, self._best = 0, -1, math.nan
 
@@ -63,23 +64,23 @@ class FarmDriver(GeneratorDriver):
     def carry_on(self, node: int, change: int) -> None:
         super().carry_on(node, change)
         if change == CAME_UP:
-            self._watch.alert()
+            self._crew.alert()
 
     def wind_up(self) -> list[str]:
         strayed, self._script.outside = self._script.outside, 0
-        return [*[OUTSIDE] * bool(strayed), *super().wind_up(), *self._watch.notes()]
+        return [*[OUTSIDE] * bool(strayed), *super().wind_up(), *self._crew.notes()]
 
     def _play(self, team: Team) -> Routine:
         return self._lead() if team.node == MASTER else self._work(team.node)
 
     def _work(self, node: int) -> Routine:
-        mail, script, env, watch = self.mail, self._script, self.env, self._watch
+        mail, script, env, crew = self.mail, self._script, self.env, self._crew
         back, order = self._first_links[node], priority(FINISH, node, self.world.nodes)
         size, finish = self._sizes[1], lambda _: self._finish_step(node)
         while True:
-            watch.is_working[node] = False
+            crew.is_working[node] = False
             yield mail.listen(node)
-            watch.is_working[node] = True
+            crew.is_working[node] = True
             # Of several, the master has given up on all but the last.
             ticket = max(mail.take(node))
             job, row = self._jobs[ticket]
@@ -88,25 +89,25 @@ class FarmDriver(GeneratorDriver):
             self.runaway.evaluated()
             done = Alarm(env, end := script.end, order)
             done.callbacks.append(finish)
-            if end - now > watch.longest_step:
-                watch.longest_step = int(end - now)
+            if end - now > crew.longest_step:
+                crew.longest_step = int(end - now)
             yield done
             self.over |= mail.post(node, back, MASTER, (node, ticket, value), size)
 
     def _lead(self) -> Routine:
-        mail, watch, jobs, workers = self.mail, self._watch, self._jobs, self.world.nodes - 1
+        mail, crew, jobs, workers = self.mail, self._crew, self._jobs, self.world.nodes - 1
         asker, queue, orders = self._farm.start(), deque[tuple[Order, int]](), 0
-        idle, size, has_told, self._best = watch.reset(), self._sizes[0], False, math.nan
+        idle, size, has_told, self._best = crew.reset(), self._sizes[0], False, math.nan
         while True:
             for worker, ticket, value in mail.take(MASTER):
-                watch.hear(worker, ticket)
+                crew.hear(worker, ticket)
                 order, row = jobs.pop(ticket)
                 if order.asker is asker and row in order.missing and self._enter(order, row, value):
                     orders, has_told = orders - 1, True
                 if self.over:
                     return
-            if watch.is_due:
-                queue.extendleft(jobs[ticket] for ticket in reversed(watch.give_up()))
+            if crew.is_due:
+                queue.extendleft(jobs[ticket] for ticket in reversed(crew.give_up()))
             while idle and not self.over:
                 if not queue:
                     if orders and (self._is_sync or not asker.overlaps):
@@ -124,9 +125,9 @@ class FarmDriver(GeneratorDriver):
                 if row in order.missing:
                     worker, ticket = idle.popleft(), next(self._tickets)
                     jobs[ticket] = job
-                    watch.expect(worker, ticket)
+                    crew.expect(worker, ticket)
                     self.over |= mail.post(MASTER, worker - 1, worker, ticket, size)
-            if self.over or not watch.is_due:
+            if self.over or not crew.is_due:
                 yield mail.listen(MASTER)
 
     def _enter(self, order: Order, row: int, value: float) -> bool:

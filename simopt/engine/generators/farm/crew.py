@@ -8,11 +8,11 @@ from collections import deque
 from typing import Any
 
 from simopt.engine.generators.driver import GeneratorDriver
-from simopt.engine.generators.farm_mail import FarmMail
-from simopt.engine.generators.farm_steps import MASTER
+from simopt.engine.generators.farm.mail import FarmMail
+from simopt.engine.generators.farm.steps import MASTER
 from simopt.engine.model.settings import NEVER
-from simopt.engine.network.post import BY_ARRIVAL
-from simopt.engine.network.sharing.flows import flowing_from
+from simopt.engine.network.mail import rows_in
+from simopt.engine.network.sharing.flows import flowing_to
 from simopt.engine.run.clock import MAIL
 from simopt.inputs.units import format_duration
 
@@ -20,10 +20,10 @@ from simopt.inputs.units import format_duration
 _SILENCE_PER_REST = 16
 
 
-class Watch:
+class Crew:
     """A worker is idle, holds a ticket, or rests after the master has given up on it.
 
-    When the watch `is_due`, it has woken the master, which is to call `give_up`.
+    When a review `is_due`, the master has been woken, and is to call `give_up`.
     """
 
     def __init__(
@@ -122,9 +122,8 @@ class Watch:
         return (has_point and not self._is_down(worker)) or self._is_on_its_way(worker, MASTER)
 
     def _is_on_its_way(self, sender: int, receiver: int) -> bool:
-        mail, flows, tray = self._driver.post.mail, self._driver.wiring.flows, len(self.is_working)
-        for box in (receiver, tray):
-            start, size, _ = mail.boxes[box].tolist()
-            if sender in mail.rows["order"][start : start + size] >> 32:
-                return True
-        return flows is not None and sender in flowing_from(flows, receiver, BY_ARRIVAL)
+        post, flows = self._driver.post, self._driver.wiring.flows
+        in_tray = rows_in(post.mail, len(self.is_working))
+        coming = [rows_in(post.mail, receiver), in_tray[in_tray["link"] == receiver]]
+        coming += [flowing_to(flows, receiver)] if flows else []
+        return any(sender in rows["order"] >> 32 for rows in coming)
