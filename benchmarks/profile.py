@@ -25,7 +25,7 @@ _LARGEST_FUNCTION = 1 << 17
 
 
 def main() -> None:
-    cases = {name: _ordinary(name) for name in METHODS}
+    cases = {name: _ordinary(name) for name, path in METHODS.items() if ".asktell." not in path}
     cases["cbo, as raced"] = opinions(1000, 100, {"name": "barabasi-albert"})
     for scenario in cases.values():
         simopt.run(scenario)

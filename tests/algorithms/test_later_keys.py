@@ -9,6 +9,8 @@ from simopt.scenario import resolved
     [
         ("multiswarm", "draws", "coordinate", "particle"),
         ("multiswarm", "v_start", "rest", "random"),
+        ("de", "select", "best", "random"),
+        ("de", "replace", "worst", "random"),
         ("masta", "alpha_stall", None, 0),
         ("masta", "hold_best", False, True),
     ],

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import simpy
@@ -58,7 +58,7 @@ class GeneratorDriver(Driver):
 
     counts_useful = False
     steps_before_rounds = 0
-    mailroom = Mailroom
+    mailroom: ClassVar[type[Mailroom]] = Mailroom
 
     def __init__(
         self, world: World, name: str, main: Callable[["GeneratorDriver", Team], Routine]

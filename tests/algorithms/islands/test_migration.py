@@ -93,3 +93,38 @@ def test_linked_islands_do_better_on_the_sphere_than_isolated_ones(name):
 def test_settings_that_cannot_work_are_refused(algorithm, message):
     with pytest.raises(simopt.InputError, match=message):
         scenario(algorithm)
+
+
+def test_with_select_random_any_member_may_travel():
+    def arrivals(**options):
+        return set(frozen_pair([1, 2, 3], [7, 9, 8], send=1, **options)[1][-30:, 0])
+
+    assert arrivals(tournament_size=1) == {1, 2, 3, 7, 8}
+    assert arrivals(tournament_size=1, select="random") == {1, 2, 3}
+
+
+def test_with_replace_random_a_migrant_takes_the_place_of_any_worse_member():
+    def survivors(seed, replace):
+        """Only the first step's message, which holds 5, reaches the island of 4, 8 and 9."""
+        algorithm = {"name": "ga", "population": 3, "replacement": "steady-state"}
+        still = {"crossover": 0, "mutation": 0, "tournament_size": 1, "schedule": "sync"}
+        _, points = oracles.run_recorded(
+            lambda x: float(x[0]),
+            {"dim": 1, "bounds": (0, 10), "start": [5, 10, 10, 4, 8, 9]},
+            algorithm=algorithm | still | {"replace": replace},
+            topology={"name": "ring", "nodes": 2},
+            stop={"rounds": 30},
+            seed=seed,
+        )
+        return tuple(sorted(set(points[6:, 0]) & {8, 9}))
+
+    assert {survivors(seed, "worst") for seed in range(12)} == {(8,)}
+    assert {survivors(seed, "random") for seed in range(12)} == {(8,), (9,), (8, 9)}
+
+
+@pytest.mark.parametrize("name", ISLANDS)
+@pytest.mark.parametrize("key", ["select", "replace"])
+def test_select_and_replace_serve_every_island_method_and_never_lose_the_best(name, key):
+    usual, random = (simopt.run(scenario({"name": name} | keys)) for keys in ({}, {key: "random"}))
+    assert usual.fingerprint != random.fingerprint
+    assert random.trace["live_best"].tolist() == random.trace["best"].tolist()

@@ -1,5 +1,6 @@
 """Ways of running a seeded random scenario that must give the same bits."""
 
+from functools import partial
 from random import Random
 
 import networkx as nx
@@ -9,14 +10,18 @@ import simopt
 from simopt.algorithms import METHODS
 from simopt.engine.network import places, senders
 from simopt.topologies import plan
+from tests.algorithms.islands.asktell.stand_ins import Sampler
 from tests.engine.run.test_relations import eager, patient
 from tests.engine.scripts import tracking
 from tests.invariants import assert_invariants
 
 LATER = [*(name for name, path in METHODS.items() if ".descent." in path), tracking]
-FIRST = [*(name for name in METHODS if name not in LATER), eager, patient]
+ASKING = ["islands", *["master-worker"] * 3]
+FIRST = [*(name for name in METHODS if name not in LATER + ASKING), eager, patient]
 # 380, 472 and 1646 end in deadlocks, with messages still queued and a fault to come.
-seeds = pytest.mark.parametrize("seed", [*range(56), 380, 472, 1646, *range(2000, 2036)])
+seeds = pytest.mark.parametrize(
+    "seed", [*range(56), 380, 472, 1646, *range(2000, 2036), *range(3000, 3012)]
+)
 PROBLEMS = (
     {"comade": {"name": "deceptive3", "dim": 12}}
     | {name: {"name": "least-squares", "dim": 2} for name in ("dda", "admm")}
@@ -27,11 +32,16 @@ PROBLEMS = (
 def draw(seed, topologies=("ring", "star", "complete", "gossip-1", "gossip-log", "dynamic")):
     """Times are in whole milliseconds, so that many things fall in one instant."""
     rng = Random(seed)
-    methods = LATER if seed >= 2000 else FIRST
+    methods = ASKING if seed >= 3000 else LATER if seed >= 2000 else FIRST
     pick, nodes, method = rng.choice, rng.randint(3, 10), methods[seed % len(methods)]
     if isinstance(method, str):
         algorithm = {"name": method, "schedule": pick(["async", "sync", "sync", "turns"])}
         algorithm["timeout"] = pick([None, None, "3 ms", "never"])
+        if method in ASKING:
+            algorithm["optimizer"] = partial(Sampler, count=pick([1, 4]))
+        if method == "master-worker":
+            algorithm["schedule"] = algorithm["schedule"].replace("turns", "async")
+            topologies = [name for name in topologies if name not in ("ring", "dynamic")]
     else:
         algorithm = {"function": method} | ({} if method is tracking else {"pause": "3 ms"})
 

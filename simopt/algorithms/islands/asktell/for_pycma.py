@@ -75,7 +75,7 @@ class Pycma(Optimizer):
 def _expecting_strangers() -> Iterator[None]:
     """pycma warns when a point that it has rounded or injected is not in the next tell."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"(?s).*(round int archive|orphanated injected)")
+        warnings.filterwarnings("ignore", r"(?s).*(int archive|unrounded_pop|orphanated inj)")
         yield
 
 

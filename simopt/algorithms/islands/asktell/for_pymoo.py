@@ -37,11 +37,11 @@ class Pymoo(Optimizer):
 
     def _ask(self) -> tuple[Any, Any]:
         for _ in range(_IDLE_ITERATIONS):
-            if isinstance(asked := self.inner.ask(), Individual):
-                return [asked.X], (asked, [asked])
-            if asked is not None:
-                return asked.get("X"), (asked, asked)
-            self.inner.tell()  # As its own loop does, where an iteration ends with no point.
+            asked = self.inner.ask()
+            listed = [asked] if isinstance(asked, Individual) else () if asked is None else asked
+            if members := [member for member in listed if "F" not in member.evaluated]:
+                return [member.X for member in members], (asked, members)
+            self.inner.tell(infills=asked)  # As its own loop does, with nothing to evaluate.
         return None, None
 
     def _tell(self, batch: Batch, values: np.ndarray) -> None:

@@ -54,7 +54,7 @@ class FarmDriver(GeneratorDriver):
         self._first_links = world.topology.offsets.tolist()
         self._crew = Crew(self, self.mail, timeout, self._sizes[0])
         self._tickets, self._jobs = count(), dict[int, tuple[Order, int]]()
-        self._values_heard, self._rounds, self._best = 0, -1, math.nan
+        self._values_heard, self._round, self._best = 0, -1, math.nan
 
     @classmethod
     def entries(cls, needs: Needs) -> tuple[Entry, ...]:
@@ -79,7 +79,7 @@ class FarmDriver(GeneratorDriver):
         size, finish = self._sizes[1], lambda _: self._finish_step(node)
         while True:
             crew.is_working[node] = False
-            yield mail.listen(node)
+            yield mail.await_mail(node)
             crew.is_working[node] = True
             # Of several, the master has given up on all but the last.
             ticket = max(mail.take(node))
@@ -128,7 +128,7 @@ class FarmDriver(GeneratorDriver):
                     crew.expect(worker, ticket)
                     self.over |= mail.post(MASTER, worker - 1, worker, ticket, size)
             if self.over or not crew.is_due:
-                yield mail.listen(MASTER)
+                yield mail.await_mail(MASTER)
 
     def _enter(self, order: Order, row: int, value: float) -> bool:
         """Returns whether this value was the last of its batch."""
@@ -144,10 +144,10 @@ class FarmDriver(GeneratorDriver):
         return is_last
 
     def _end_round(self) -> None:
-        self._rounds += 1
-        if self._rounds:
+        self._round += 1
+        if self._round:
             farm_steps.count_round.call(self.roster.address, self.env.now)
-        if self._rounds == self.world.stop.round_limit:
+        if self._round == self.world.stop.round_limit:
             self._take_step(0)  # So that it stands by what it has just been told.
             self.post.recorder.stopped, self.over = self.post.recorder.stopped or ROUNDS, True
 

@@ -41,7 +41,7 @@ class FarmMail(Mailroom):
             return [self._contents[~count]]
         return [self._contents[slot] for slot in self._mail.letters["slot"][:count].tolist()]
 
-    def listen(self, node: int) -> simpy.Event:
+    def await_mail(self, node: int) -> simpy.Event:
         """An event for when there is unread mail."""
         event, now = simpy.Event(self._env), self._env.now
         if farm_steps.listen.call(self._roster, node, now):
