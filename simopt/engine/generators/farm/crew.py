@@ -18,6 +18,8 @@ from simopt.inputs.units import format_duration
 
 # A silent worker is tried again after this share of its silence, so that a long cut costs little.
 _SILENCE_PER_REST = 16
+# So many tries a worker, with no answer from any and no outage that is to end, are a deadlock.
+_FRUITLESS_TRIES = 100
 
 
 class Crew:
@@ -38,11 +40,15 @@ class Crew:
         self._held: dict[int, tuple[int, int]] = {}
         self._rests_until: dict[int, int] = {}
         self._silent_since: dict[int, int] = {}
+        loss, self._fruitless = driver.world.network.loss, 0
+        tries_an_answer = (loss.burst or 1) / ((1 - loss.rate) ** 2 or 1)
+        self._most_fruitless = _FRUITLESS_TRIES * tries_an_answer * (driver.world.nodes - 1)
 
     def reset(self) -> deque[int]:
         """For a new master, all are idle. Returns their queue, from which it takes."""
         self._idle = deque(range(1, len(self.is_working)))
         self._held, self._rests_until, self._silent_since = {}, {}, {}
+        self._fruitless = 0
         return self._idle
 
     def expect(self, worker: int, ticket: int) -> None:
@@ -52,6 +58,8 @@ class Crew:
 
     def hear(self, worker: int, ticket: int) -> None:
         if self._silent_since:
+            self.is_due |= self._fruitless > self._most_fruitless
+            self._fruitless = 0
             self._silent_since.pop(worker, None)
             if self._rests_until.pop(worker, None) is not None:
                 self._idle.append(worker)
@@ -75,14 +83,21 @@ class Crew:
             del self._held[worker]
             tickets.append(ticket)
             self._rests_until[worker] = self._end_of_rest(worker, now)
+        self._driver.post.recorder.timeouts += len(tickets)
+        is_passing = any(one.at <= now <= (one.until or -1) for one in self._driver.world.faults)
+        self.is_due, self._fruitless = False, 0 if is_passing else self._fruitless + len(tickets)
+        deadlines = [since + patience for _, since in self._held.values()]
+        if self._fruitless <= self._most_fruitless:
+            self._end_rests(now)
+            deadlines += self._rests_until.values()
+        self._set_alarm(min(deadlines, default=NEVER))
+        return tickets
+
+    def _end_rests(self, now: int) -> None:
         for worker, until in list(self._rests_until.items()):
             if until <= now or (until == NEVER and not self._is_down(worker)):
                 del self._rests_until[worker]
                 self._idle.append(worker)
-        self._driver.post.recorder.timeouts += len(tickets)
-        self.is_due, deadlines = False, [since + patience for _, since in self._held.values()]
-        self._set_alarm(min([NEVER, *deadlines, *self._rests_until.values()]))
-        return tickets
 
     def notes(self) -> list[str]:
         if self._timeout is not None or not (lost := self._driver.post.recorder.timeouts):

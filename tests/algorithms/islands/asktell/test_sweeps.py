@@ -93,7 +93,7 @@ def test_a_constraint_whose_values_change_without_its_code_makes_a_study_stale(s
         sweep()
 
 
-def test_runs_without_a_feasible_point_miss_and_lose_in_every_output(tmp_path):
+def test_runs_without_a_feasible_point_miss_and_lose(tmp_path):
     def needle(x):
         return x @ x - 1e-4
 
@@ -113,6 +113,6 @@ def test_runs_without_a_feasible_point_miss_and_lose_in_every_output(tmp_path):
     verdict = study.verdict().iloc[0]
     assert verdict["winner"] == "able"
     assert "no feasible point count as worst: blind" in verdict["caveats"]
-    (axis,) = study.plot().axes
+    axis = study.plot()
     heights = np.concatenate([line.get_ydata() for line in axis.lines])
     assert np.abs(heights[np.isfinite(heights)]).max() <= 1e-4

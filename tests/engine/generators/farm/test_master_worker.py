@@ -145,6 +145,11 @@ def test_a_healed_link_is_used_again_within_a_sixteenth_of_its_outage():
     assert 40 - 10 - 2 <= result.nodes["steps"][1] <= 40
 
 
+def test_a_master_that_is_cut_off_for_however_long_goes_on_afterwards():
+    cut = {"kind": "partition", "nodes": [0], "until": "300 days"}
+    assert farm("sync", faults=[cut])[0].stopped_by == "rounds"
+
+
 def test_a_master_that_restarts_afresh_is_told_none_of_its_forerunners_points():
     result, _, (_, second) = farm("async", faults=[crash([0], "2.6 s", "afresh")], compute=UNEVEN)
     assert result.stopped_by == "rounds"
@@ -173,6 +178,14 @@ def test_a_timeout_is_literal_and_so_takes_a_stragglers_point_away():
     [
         {"faults": [crash([0])]},
         {"faults": [crash([1, 2, 3, 4])]},
+        {"network": {"loss": 1}},
+        {
+            "faults": [
+                {"kind": "partition", "nodes": [0]},
+                {"kind": "churn", "up": "1 h", "down": "1 s"},
+            ]
+        },
+        {"faults": [crash([1, 2, 3, 4])], "timeout": "3 s"},
         {"network": {"loss": 0.5}, "timeout": "never"},
     ],
 )
