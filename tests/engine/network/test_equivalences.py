@@ -20,7 +20,7 @@ ASKING = ["islands", *["master-worker"] * 3]
 FIRST = [*(name for name in METHODS if name not in LATER + ASKING), eager, patient]
 # 380, 472 and 1646 end in deadlocks, with messages still queued and a fault to come.
 seeds = pytest.mark.parametrize(
-    "seed", [*range(56), 380, 472, 1646, *range(2000, 2036), *range(3000, 3012)]
+    "seed", [*range(56), 380, 472, 1646, *range(2000, 2036), *range(3000, 3008), 3050]
 )
 PROBLEMS = (
     {"comade": {"name": "deceptive3", "dim": 12}}

@@ -13,7 +13,7 @@ from simopt.engine.generators.farm.steps import MASTER
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.mail import rows_in
 from simopt.engine.network.sharing.flows import flowing_to
-from simopt.engine.run.clock import MAIL
+from simopt.engine.run.clock import WAKE
 from simopt.inputs.units import format_duration
 
 # A silent worker is tried again after this share of its silence, so that a long cut costs little.
@@ -23,7 +23,7 @@ _FRUITLESS_TRIES = 100
 
 
 class Crew:
-    """A worker is idle, holds a ticket, or rests after the master has given up on it.
+    """A worker is idle, has held its latest ticket since some time, or rests, given up on.
 
     When a review `is_due`, the master has been woken, and is to call `give_up`.
     """
@@ -37,7 +37,8 @@ class Crew:
         self.is_working = [False] * driver.world.nodes
         self.is_due, self._alarm_at = False, NEVER
         self._idle = deque[int]()
-        self._held: dict[int, tuple[int, int]] = {}
+        self._latest: dict[int, int] = {}
+        self._held: dict[int, int] = {}
         self._rests_until: dict[int, int] = {}
         self._silent_since: dict[int, int] = {}
         loss, self._fruitless = driver.world.network.loss, 0
@@ -52,20 +53,21 @@ class Crew:
         return self._idle
 
     def expect(self, worker: int, ticket: int) -> None:
-        self._held[worker] = ticket, (now := int(self._env.now))
+        self._latest[worker] = ticket
+        self._held[worker] = now = int(self._env.now)
         if self._alarm_at == NEVER or self._rests_until:
             self._set_alarm(now + self._patience())
 
     def hear(self, worker: int, ticket: int) -> None:
-        if self._silent_since:
+        """Only its latest ticket frees a worker, or a short timeout would flood its link."""
+        if self._fruitless:
             self.is_due |= self._fruitless > self._most_fruitless
             self._fruitless = 0
+        if self._latest.get(worker) == ticket:
             self._silent_since.pop(worker, None)
-            if self._rests_until.pop(worker, None) is not None:
+            was_held, rested = self._held.pop(worker, None), self._rests_until.pop(worker, None)
+            if was_held is not None or rested is not None:
                 self._idle.append(worker)
-        if worker in self._held and self._held[worker][0] == ticket:
-            del self._held[worker]
-            self._idle.append(worker)
 
     def alert(self) -> None:
         self.is_due = True
@@ -74,19 +76,19 @@ class Crew:
     def give_up(self) -> list[int]:
         """Returns the tickets whose points are to be handed out again."""
         now, patience, tickets = int(self._env.now), self._patience(), []
-        for worker, (ticket, since) in list(self._held.items()):
+        for worker, since in list(self._held.items()):
             if now < since + patience:
                 continue
             if self._timeout is None and self._will_answer(worker):
-                self._held[worker] = ticket, now
+                self._held[worker] = now
                 continue
             del self._held[worker]
-            tickets.append(ticket)
+            tickets.append(self._latest[worker])
             self._rests_until[worker] = self._end_of_rest(worker, now)
         self._driver.post.recorder.timeouts += len(tickets)
         is_passing = any(one.at <= now <= (one.until or -1) for one in self._driver.world.faults)
         self.is_due, self._fruitless = False, 0 if is_passing else self._fruitless + len(tickets)
-        deadlines = [since + patience for _, since in self._held.values()]
+        deadlines = [since + patience for since in self._held.values()]
         if self._fruitless <= self._most_fruitless:
             self._end_rests(now)
             deadlines += self._rests_until.values()
@@ -121,11 +123,11 @@ class Crew:
     def _set_alarm(self, at: int) -> None:
         if at < self._alarm_at:
             self._alarm_at = at
-            self._mail.instant.alarm(at, MAIL, MASTER, self._ring)
+            self._mail.instant.alarm(at, WAKE, MASTER, self._ring)
 
     def _ring(self, _: Any) -> None:
         if self._env.now == self._alarm_at:
-            self._mail.instant.enter(MAIL)
+            self._mail.instant.enter(WAKE)
             self._alarm_at = NEVER
             self.alert()
 

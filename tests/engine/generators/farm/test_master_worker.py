@@ -150,6 +150,12 @@ def test_a_master_that_is_cut_off_for_however_long_goes_on_afterwards():
     assert farm("sync", faults=[cut])[0].stopped_by == "rounds"
 
 
+def test_a_timeout_shorter_than_a_message_does_not_flood_the_links():
+    network = {"bandwidth": "1 kB/s", "message_size": "10 kB"}
+    result, *_ = farm("async", timeout="1 s", network=network, stop={"rounds": 12, "time": "9 h"})
+    assert result.stopped_by == "rounds"
+
+
 def test_a_master_that_restarts_afresh_is_told_none_of_its_forerunners_points():
     result, _, (_, second) = farm("async", faults=[crash([0], "2.6 s", "afresh")], compute=UNEVEN)
     assert result.stopped_by == "rounds"
