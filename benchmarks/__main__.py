@@ -6,7 +6,17 @@ import os
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
-SECTIONS = ("swarms", "islands", "messages", "sharing", "objective", "sweeps", "startup", "scale")
+SECTIONS = (
+    "swarms",
+    "islands",
+    "messages",
+    "gradients",
+    "sharing",
+    "objective",
+    "sweeps",
+    "startup",
+    "scale",
+)
 _PACKAGES = ("simopt-net", "numba", "numpy", "simpy", "scipy", "pygmo", "pyswarms", "evosax", "jax")
 
 
