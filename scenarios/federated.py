@@ -1,6 +1,5 @@
-"""One fit by four gradient methods: who reaches a rough target first, and who goes on from there."""
+"""One fit by four gradient methods: who reaches a rough target first, and who goes on from it."""
 
-import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -10,12 +9,11 @@ import simopt
 COSTS = ["rounds", "bytes", "time"]
 
 
-def main(repeats: int | None = None) -> None:
-    scenario = simopt.load(Path(__file__).with_suffix(".toml"))
+def main(changes: dict[str, object] | None = None) -> None:
+    scenario = simopt.load(Path(__file__).with_suffix(".toml"), changes)
     for target in (1e-2, 1e-6):
         study = simopt.sweep(
             scenario.replace({"stop.mean_error": target}),
-            repeats=repeats,
             out=f"results/federated-{target:g}",
         )
         print(f"\nTo a mean error of {target:g}")
@@ -35,4 +33,4 @@ def main(repeats: int | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -33,6 +33,14 @@ def test_the_script_with_its_own_objective_recovers_the_signal(monkeypatch, tmp_
     assert Path("results/own_objective/convergence-vs-messages.png").stat().st_size > 10_000
 
 
+def test_the_script_with_four_gradient_methods_draws_its_figure(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(SCENARIOS / "federated.py"))["main"]({"repeats": 1, "problem.dim": 10})
+    runs = simopt.open_study("results/federated-1e-06").runs.set_index("case")
+    assert runs["reached"]["asy-sonata"] and not runs["reached"]["fedavg"]
+    assert Path("results/federated.png").stat().st_size > 10_000
+
+
 @pytest.mark.parametrize("module", PAPERS)
 def test_a_paper_script_gives_tables_and_figures_at_its_tiny_scale(module, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)

@@ -1,3 +1,6 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -108,6 +111,31 @@ def test_an_edited_gradient_makes_stored_runs_stale(tmp_path):
     simopt.sweep(scenario(), {"seed": [1]}, workers=1, out=tmp_path)
     with pytest.raises(simopt.InputError, match=r"slope|halved"):
         simopt.sweep(scenario(gradient=halved), {"seed": [1]}, workers=1, out=tmp_path)
+
+
+class Tensor:
+    """As much of PyTorch's as matters here, for where that is not installed."""
+
+    def __init__(self, data, dtype="float32"):
+        self.data, self.dtype = np.array(data), dtype
+
+    def detach(self):
+        return SimpleNamespace(cpu=lambda: SimpleNamespace(numpy=lambda: self.data))
+
+
+def test_a_function_that_wants_tensors_gets_them_in_its_precision(monkeypatch):
+    def for_tensors(function):
+        def wrapped(x):
+            if not isinstance(x, Tensor) or x.dtype != "float32":
+                raise RuntimeError("expected a float tensor")
+            return Tensor(function(x.data))
+
+        return wrapped
+
+    torch = SimpleNamespace(tensor=Tensor, float64="float64", float32="float32")
+    plain = run().fingerprint
+    monkeypatch.setitem(sys.modules, "torch", torch)
+    assert run(function=for_tensors(cost), gradient=for_tensors(slope)).fingerprint == plain
 
 
 @pytest.mark.parametrize("library", ["jax", "torch"])

@@ -164,6 +164,8 @@ def _caption(arrangement: Arrangement, curves: dict[int, Curve], x: str, y: str)
         what = "Median and quartiles" if arrangement.has_bands else "Median"
         sentences = [f"{what} of {arrangement.run_count}; a stopped run keeps its last value."]
         sentences.append("A marker is the median stop.")
+    if gap := max((curve.gap for _, curve in drawn), default=0):
+        sentences.append(f"Lines join scores that are up to {gap:,.0f} rounds apart.")
     if free := [outcome for outcome, curve in drawn if curve.is_free]:
         if len(free) == len(drawn):
             sentences.append(f"The runs end with 0 {x}, so only final values are shown.")

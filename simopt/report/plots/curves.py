@@ -1,12 +1,12 @@
 """The median and quartiles of a cell's traces, read one trace at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from simopt.result import TRACE_COLUMNS
-from simopt.study.analysis.budgets import read_at
+from simopt.study.analysis.budgets import far_apart, read_at
 from simopt.study.analysis.outcomes import Outcome, quantiles, worst_if_nan
 from simopt.study.data import StudyData
 
@@ -18,7 +18,7 @@ _RUNS_THAT_SET_THE_START = 5
 class Curve:
     """Quartiles at each `x`, infinite where too few runs have a finite value yet.
 
-    `stop` is the median of where the runs stopped.
+    `stop` is the median of where the runs stopped. `gap` is the most rounds read along a line.
     """
 
     stop: float
@@ -26,6 +26,8 @@ class Curve:
     low: np.ndarray
     median: np.ndarray
     high: np.ndarray
+    _: KW_ONLY
+    gap: float = 0.0
 
     @property
     def is_free(self) -> bool:
@@ -50,8 +52,12 @@ def curves_of(data: StudyData, outcome: Outcome, xs: Sequence[str], y: str) -> d
             values[x][row] = read_at(
                 _column(samples, "rounds"), _column(samples, x), scores, grid, before
             )
+    rounds = _column(first[0], "rounds")
+    gap = np.diff(rounds)[far_apart(rounds)].max(initial=0)
     return {
-        x: Curve(float(np.median(outcome[x])), grid, *(sign * quantiles(values[x])[::sign]))
+        x: Curve(
+            float(np.median(outcome[x])), grid, *(sign * quantiles(values[x])[::sign]), gap=gap
+        )
         for x, grid in grids.items()
     }
 

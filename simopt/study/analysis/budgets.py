@@ -109,7 +109,7 @@ def read_at(
     """
     rows = np.searchsorted(costs, amounts, side="right")
     held = np.append(before, values)[rows]
-    is_far = np.concatenate([[False], np.diff(rounds) > 2 + rounds[1:] / 100, [False]])[rows]
+    is_far = np.concatenate([[False], far_apart(rounds), [False]])[rows]
     if not is_far.any():
         return held
     last, following = np.maximum(rows - 1, 0), np.minimum(rows, len(costs) - 1)
@@ -119,6 +119,11 @@ def read_at(
         is_growth = (np.diff(values) >= 0).all()  # As costs do, which grow evenly.
         between = np.where((ratio > 0) & ~is_growth, held * ratio**share, held + share * rise)
     return np.where(is_far & np.isfinite(between), between, held)
+
+
+def far_apart(rounds: np.ndarray) -> np.ndarray:
+    """For each two rows in turn, whether only a paced observer would leave such a gap."""
+    return np.diff(rounds) > 2 + rounds[1:] / 100
 
 
 def trace_of(data: StudyData, outcome: Outcome, run: int) -> dict[str, np.ndarray]:

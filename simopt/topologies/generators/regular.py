@@ -99,13 +99,13 @@ class OnePeerExponential(Generator):
         return self.nodes > 2
 
     def links(self) -> float:
-        return Exponential(nodes=self.nodes).links()
+        return Exponential(nodes=self.nodes, fanout=0).links()
 
     def targets_per_message(self) -> int:
         return 1
 
     def build(self, rng: np.random.Generator) -> Topology:
-        return replace(Exponential(nodes=self.nodes).build(rng), in_turn=True)
+        return replace(Exponential(nodes=self.nodes, fanout=0).build(rng), in_turn=True)
 
 
 class Star(Broadcasting):

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import simopt
 from simopt.study.analysis.budgets import read_at
@@ -126,6 +127,13 @@ def test_an_exception_in_a_look_comes_out_as_itself():
 
     with pytest.raises(KeyError, match="no model"):
         counted(8, 50, **{"problem.function": cost})
+
+
+def test_a_figure_says_how_far_apart_its_scores_are():
+    for watch, is_said in ("paced", True), ("every-step", False):
+        ax = simopt.sweep(fit({"record.watch": watch}), {"seed": [1]}, workers=1).plot()
+        texts = " ".join(text.get_text() for text in ax.figure.findobj(Text))
+        assert ("rounds apart" in " ".join(texts.split())) == is_said
 
 
 def test_rows_far_apart_are_read_off_the_line_between_them_and_others_held():

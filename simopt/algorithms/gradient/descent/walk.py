@@ -6,7 +6,18 @@ from typing import Annotated
 import numpy as np
 
 from simopt.algorithms.gradient.base import draw_point
-from simopt.compiled import Floats, Floats2, Int32s, Ints, Layout, Struct, copy, inlined, jitted
+from simopt.compiled import (
+    Floats,
+    Floats2,
+    Int32s,
+    Ints,
+    Layout,
+    Struct,
+    copy,
+    inlined,
+    jitted,
+    wide,
+)
 from simopt.compiled.streams import random_bits
 from simopt.compiled.vecmath import clip, distance, exp, length, log
 from simopt.engine.interface import Node, payload, stand_by, use
@@ -86,7 +97,7 @@ def take_gradient(node: Node, walk: Walk) -> None:
     x, last_x, gradient = walk.x[node.id], walk.last_x[node.id], walk.gradient[node.id]
     keep_in_box(node, x)
     if walk.batch:
-        objective.sample, objective.seed = walk.batch, random_bits(node.rng) >> np.uint64(1)
+        objective.sample, objective.seed = walk.batch, wide(random_bits(node.rng))
     if not gradient_for(objective, walk.how, node.id, x, new):
         for d in range(x.shape[0]):
             x[d] = 0.5 * (x[d] + last_x[d])
