@@ -221,3 +221,9 @@ def test_a_message_has_its_true_size_and_one_more_number_without_a_step(method, 
     for step, more in (STEP, 0), (None, 8):
         result = run(method, 4, wide | {"algorithm": keys | {"step": step}})
         assert result.bytes == result.messages * (40 + size + more) > 0
+
+
+def test_two_ad_psgd_nodes_whose_requests_always_cross_still_agree():
+    flat = {"problem.function": lambda x, node: 0.0, "problem.gradient": lambda x, node: 0 * x}
+    result = run("ad-psgd", 30, flat | {"topology.nodes": 2, "problem.start": START[:2]})
+    assert result.trace["disagreement"].iloc[-1] < 1e-9
