@@ -96,7 +96,7 @@ def test_a_target_is_met_within_a_round_of_when_it_really_was_or_a_note_says_so(
 def test_a_target_for_all_nodes_is_never_met_by_a_sample_of_them():
     least = np.var(np.arange(200) % 3)
     result, _ = counted(200, 5000, **{"problem.optimum": least, "stop.worst_error": 1e-6})
-    assert result.reached
+    assert result.reached and result.rounds < 1000
     assert (result.nodes["value"] - least <= 1e-6).all()
 
 

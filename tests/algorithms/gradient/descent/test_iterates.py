@@ -226,4 +226,4 @@ def test_a_message_has_its_true_size_and_one_more_number_without_a_step(method, 
 def test_two_ad_psgd_nodes_whose_requests_always_cross_still_agree():
     flat = {"problem.function": lambda x, node: 0.0, "problem.gradient": lambda x, node: 0 * x}
     result = run("ad-psgd", 30, flat | {"topology.nodes": 2, "problem.start": START[:2]})
-    assert result.trace["disagreement"].iloc[-1] < 1e-9
+    assert result.trace["disagreement"].tail(4).max() < 1e-9
