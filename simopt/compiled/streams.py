@@ -59,9 +59,14 @@ def two_uniforms(bits: _U) -> tuple[float, float]:
 
 
 @inlined
+def as_uniform(bits: _U) -> float:
+    return int(np.int64(bits >> _U(11))) * 2.0**-53
+
+
+@inlined
 def uniform(rng: Words) -> float:
     """Uniform on [0, 1), equal to NumPy's `Generator.random` from the same state."""
-    return int(np.int64(random_bits(rng) >> _U(11))) * 2.0**-53
+    return as_uniform(random_bits(rng))
 
 
 @inlined

@@ -137,3 +137,21 @@ def distance(a: Floats, b: Floats) -> float:
     for d in range(a.shape[0]):
         total += (a[d] - b[d]) * (a[d] - b[d])
     return math.sqrt(total)
+
+
+@inlined
+def nth_least(numbers: Floats, rank: int) -> float:
+    """From 0, by Hoare's selection, which leaves no greater number before it."""
+    left, right = 0, numbers.shape[0] - 1
+    while left < right:
+        pivot, i, j = numbers[rank], left, right
+        while i <= j:
+            while numbers[i] < pivot:
+                i += 1
+            while numbers[j] > pivot:
+                j -= 1
+            if i <= j:
+                numbers[i], numbers[j] = numbers[j], numbers[i]
+                i, j = i + 1, j - 1
+        left, right = (i if j < rank else left), (j if rank < i else right)
+    return numbers[rank]

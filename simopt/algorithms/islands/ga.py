@@ -22,14 +22,17 @@ from simopt.algorithms.islands.migration import (
     settle,
 )
 from simopt.algorithms.islands.variation import (
-    SCRATCH_ROWS,
+    Brood,
+    draw_crossover,
+    draw_mutation,
     flip_bits,
-    polynomial_mutation,
-    simulated_binary_crossover,
+    is_full,
+    new_brood,
     two_point_crossover,
     uniform_crossover,
+    vary,
 )
-from simopt.compiled import Floats, Floats2, Struct, copy, entry, jitted, matrix_in
+from simopt.compiled import Floats, Struct, copy, entry, inlined, jitted, matrix_in
 from simopt.compiled.streams import integer_below, uniform
 from simopt.engine.interface import Kernel, Node, Setup, Stop
 from simopt.errors import InputError
@@ -85,15 +88,12 @@ class Ga(IslandMethod):
             elites=self.elites,
             crossover=self.crossover,
             mutation=min(1 / dim, 0.5) if self.mutation is None else self.mutation,
-            crossover_eta=self.crossover_eta,
-            mutation_eta=self.mutation_eta,
             binary=setup.problem.binary,
             two_point=self.bit_crossover == "two-point",
             islands=self.islands(setup),
             wheel=np.zeros(population),
-            pair=np.zeros((2, dim)),
-            crossing=np.zeros((SCRATCH_ROWS, 2 * dim)),
-            brood=np.zeros(dim * population),
+            brood=new_brood(population, dim, self.crossover_eta, self.mutation_eta),
+            columns=np.zeros(dim * population),
             kept=np.zeros(population),
         )
         return self.kernel(step, state, setup.problem)
@@ -108,15 +108,12 @@ class Breeding(Struct):
     elites: int
     crossover: float
     mutation: float
-    crossover_eta: float
-    mutation_eta: float
     binary: bool
     two_point: bool
     islands: Islands
     wheel: Floats
-    pair: Floats2
-    crossing: Floats2
-    brood: Floats
+    brood: Brood
+    columns: Floats
     kept: Floats
 
 
@@ -141,8 +138,9 @@ def _replace_one_by_one(node: Node, state: Breeding) -> None:
             return
         if k % 2 == 0:
             _weigh(node, state)
-            _breed_pair(node, state)
-        child = state.pair[k % 2]
+            _breed_pair(node, state, 0)
+            vary(node, state.brood)
+        child = state.brood.children[k % 2]
         admit(node, state.islands, evaluate_point(node.objective, child), child)
 
 
@@ -150,18 +148,19 @@ def _replace_one_by_one(node: Node, state: Breeding) -> None:
 def _replace_generation(node: Node, state: Breeding) -> None:
     """The elites move to the front, and the children follow."""
     x, values, elites = state.islands.x[node.id], state.islands.values[node.id], state.elites
-    brood = matrix_in(state.brood, 0, x.shape[0], x.shape[1] - elites)
+    brood, columns = state.brood, matrix_in(state.columns, 0, x.shape[0], x.shape[1] - elites)
     _weigh(node, state)
-    for k in range(brood.shape[1]):
-        if k % 2 == 0:
-            _breed_pair(node, state)
-        copy(brood[:, k], state.pair[k % 2])
+    for k in range(0, columns.shape[1], 2):
+        _breed_pair(node, state, k)
+        if is_full(brood) or k + 2 >= columns.shape[1]:
+            vary(node, brood)
     rank(node, state.islands, elites)
     for d in range(x.shape[0]):
         _elites_first(state, x[d])
-        copy(x[d, elites:], brood[d])
+        copy(columns[d], brood.children[: columns.shape[1], d])
+        copy(x[d, elites:], columns[d])
     _elites_first(state, values)
-    evaluate(node.objective, brood, values[elites:])
+    evaluate(node.objective, columns, values[elites:])
 
 
 @jitted
@@ -172,22 +171,25 @@ def _elites_first(state: Breeding, row: Floats) -> None:
 
 
 @jitted
-def _breed_pair(node: Node, state: Breeding) -> None:
-    for child in range(2):
-        copy(state.pair[child], state.islands.x[node.id, :, _parent(node, state)])
-    one, other = state.pair[0], state.pair[1]
+def _breed_pair(node: Node, state: Breeding, first: int) -> None:
+    """In rows `first` and the next of the brood. Real vectors wait for `vary`."""
+    children = state.brood.children
+    x, one, other = state.islands.x[node.id], children[first], children[first + 1]
+    mother, father = np.uint64(_parent(node, state)), np.uint64(_parent(node, state))
+    for d in range(x.shape[0]):
+        one[d], other[d] = x[d, mother], x[d, father]
     if uniform(node.rng) < state.crossover:
         if not state.binary:
-            simulated_binary_crossover(node, state.pair, state.crossover_eta, state.crossing)
+            draw_crossover(node, state.brood, first)
         elif state.two_point:
             two_point_crossover(node, one, other)
         else:
             uniform_crossover(node, one, other)
-    for child in range(2):
+    for child in range(first, first + 2):
         if state.binary:
-            flip_bits(node, state.pair[child], state.mutation)
+            flip_bits(node, children[child], state.mutation)
         else:
-            polynomial_mutation(node, state.pair[child], state.mutation, state.mutation_eta)
+            draw_mutation(node, state.brood, child, state.mutation)
 
 
 @jitted
@@ -206,7 +208,7 @@ def _weigh(node: Node, state: Breeding) -> None:
         wheel[k] = total
 
 
-@jitted
+@inlined
 def _parent(node: Node, state: Breeding) -> int:
     values, wheel = state.islands.values[node.id], state.wheel
     if state.roulette and wheel[-1] > 0.0:

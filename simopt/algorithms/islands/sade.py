@@ -29,6 +29,7 @@ from simopt.algorithms.islands.migration import (
 )
 from simopt.compiled import Floats, Floats2, Floats3, Ints, Ints3, Struct, entry, jitted
 from simopt.compiled.streams import integer_below, normal, uniform
+from simopt.compiled.vecmath import nth_least
 from simopt.engine.interface import Kernel, Node, Setup
 from simopt.settings import Count
 
@@ -190,19 +191,9 @@ def _learn(node: Node, state: Adaptation) -> None:
 
 @jitted
 def _median(numbers: Floats) -> float:
-    """By Hoare's selection, which reorders `numbers`; NumPy's median would allocate."""
-    middle, left, right = len(numbers) // 2, 0, len(numbers) - 1
-    while left < right:
-        pivot, i, j = numbers[middle], left, right
-        while i <= j:
-            while numbers[i] < pivot:
-                i += 1
-            while numbers[j] > pivot:
-                j -= 1
-            if i <= j:
-                numbers[i], numbers[j] = numbers[j], numbers[i]
-                i, j = i + 1, j - 1
-        left, right = (i if j < middle else left), (j if middle < i else right)
+    """It reorders `numbers`; NumPy's median would allocate."""
+    middle = len(numbers) // 2
+    nth_least(numbers, middle)
     if len(numbers) % 2:
         return numbers[middle]
     below = numbers[0]

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from simopt.compiled import Floats, Struct, Words, copy, inlined, jitted
 from simopt.compiled.streams import integer_below, uniform
-from simopt.compiled.vecmath import length
+from simopt.compiled.vecmath import length, nth_least
 from simopt.settings import Count, Positive, Table, one_of
 
 KINDS = ("top-k", "random-k", "qsgd", "sign")
@@ -81,7 +81,8 @@ def compress(compressor: Compressor, rng: Words, v: Floats, h: Floats, message: 
         message[d] = abs(v[d] - h[d])
         total += message[d]
     if compressor.kind == _TOP_K:
-        least = _largest(compressor.scratch, message, kept)
+        copy(compressor.scratch, message)
+        least = nth_least(compressor.scratch, dim - kept)
         for d in range(dim):
             kept -= message[d] > least
         for d in range(dim):
@@ -99,22 +100,3 @@ def compress(compressor: Compressor, rng: Words, v: Floats, h: Floats, message: 
     else:
         for d in range(dim):
             message[d] = total / dim if v[d] >= h[d] else -total / dim
-
-
-@inlined
-def _largest(scratch: Floats, values: Floats, rank: int) -> float:
-    """The `rank`-th largest, from 1, by Hoare's selection."""
-    copy(scratch, values)
-    low, high = 0, scratch.shape[0] - 1
-    while low < high:
-        pivot, left, right = scratch[rank - 1], low, high
-        while left <= right:
-            while scratch[left] > pivot:
-                left += 1
-            while scratch[right] < pivot:
-                right -= 1
-            if left <= right:
-                scratch[left], scratch[right] = scratch[right], scratch[left]
-                left, right = left + 1, right - 1
-        low, high = left if right < rank - 1 else low, right if rank - 1 < left else high
-    return scratch[rank - 1]
