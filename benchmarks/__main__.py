@@ -11,6 +11,7 @@ SECTIONS = (
     "islands",
     "optimizers",
     "messages",
+    "gradients",
     "sharing",
     "objective",
     "sweeps",
