@@ -13,6 +13,7 @@ from simopt.algorithms.islands.asktell.site import Site
 from simopt.engine.interface import Batch
 
 _WORST = 2.0**1001  # pycma prints a warning for each infinity.
+_STRANGERS = r"(?s).*(int archive|unrounded_population|_catch_modified|orphanated injected)"
 _STEP = 0.25
 _MOST_DOUBLINGS = 5
 _MOST_GENERATIONS_OUT = 1.25
@@ -27,7 +28,7 @@ class Pycma(Optimizer):
     def __init__(self, inner: Any, terms: Terms) -> None:
         super().__init__(inner, terms)
         self._arrived: list[tuple[np.ndarray, float]] = []
-        self._has_migrants = False
+        self._may_warn = bool(terms.integers)
         self.overlaps = terms.streaming and not inner.mean_shift_samples
         if self.overlaps and terms.workers > _MOST_GENERATIONS_OUT * inner.popsize:
             terms.note(
@@ -59,7 +60,7 @@ class Pycma(Optimizer):
         if self.overlaps:
             self._arrived += zip(batch.asked, finite, strict=True)
         else:
-            with _expecting_strangers() if self._has_migrants else nullcontext():
+            with _expecting_strangers() if self._may_warn else nullcontext():
                 self.inner.tell(list(batch.asked), finite)
 
     def _take(self, batch: Batch, point: np.ndarray, value: float) -> bool:
@@ -67,15 +68,15 @@ class Pycma(Optimizer):
         if (batch.values <= value).sum() >= self.inner.sp.weights.mu:
             return False
         mirrored = 2 * bool(self.inner.mean_shift_samples)
-        self._has_migrants = True
+        self._may_warn = True
         return self._substitute(batch, point, value, mirrored) is not None
 
 
 @contextmanager
 def _expecting_strangers() -> Iterator[None]:
-    """pycma warns when a point that it has rounded or injected is not in the next tell."""
+    """pycma warns when a point that it has rounded or injected is not in the next tell just once."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"(?s).*(int archive|unrounded_pop|orphanated inj)")
+        warnings.filterwarnings("ignore", _STRANGERS)
         yield
 
 
