@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import nevergrad
 import numpy as np
 
 from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
@@ -20,7 +19,10 @@ class Nevergrad(Optimizer):
     advice = " Set its num_workers to node.nodes - 1."
 
     def __init__(self, inner: Any, terms: Terms) -> None:
+        import nevergrad
+
         super().__init__(inner, terms)
+        self._refusal = nevergrad.errors.TellNotAskedNotSupportedError
         self.name = str(inner.name).partition("(")[0]
         data = space = inner.parametrization
         self._is_wrapped = isinstance(space, nevergrad.p.Instrumentation)
@@ -65,7 +67,7 @@ class Nevergrad(Optimizer):
         value += self.terms.offset
         try:
             self.inner.tell(candidate, value if value < self._ceiling else self._worse(value))
-        except nevergrad.errors.TellNotAskedNotSupportedError:
+        except self._refusal:
             self.takes_migrants = False
         return self.takes_migrants
 

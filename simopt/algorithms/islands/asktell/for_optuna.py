@@ -3,29 +3,30 @@
 from typing import Any
 
 import numpy as np
-import optuna
-from optuna import samplers
-from optuna.distributions import FloatDistribution, IntDistribution
 
 from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
 from simopt.engine.interface import Batch
 
 # These learn from no trial, or only from those that they have numbered themselves.
 _DEAF = (
-    samplers.RandomSampler,
-    samplers.QMCSampler,
-    samplers.GridSampler,
-    samplers.BruteForceSampler,
-    samplers.CmaEsSampler,
-    samplers.NSGAIISampler,
-    samplers.NSGAIIISampler,
+    "RandomSampler",
+    "QMCSampler",
+    "GridSampler",
+    "BruteForceSampler",
+    "CmaEsSampler",
+    "NSGAIISampler",
+    "NSGAIIISampler",
 )
 
 
 class Optuna(Optimizer):
     def __init__(self, inner: Any, terms: Terms) -> None:
+        import optuna
+        from optuna.distributions import FloatDistribution, IntDistribution
+
         super().__init__(inner, terms)
-        self.takes_migrants = not isinstance(inner, _DEAF)
+        self._finished_trial = optuna.trial.create_trial
+        self.takes_migrants = not any(kind.__name__ in _DEAF for kind in type(inner).__mro__)
         _seed_if_unseeded(inner, terms)
         box, whole = terms.problem, set(terms.integers)
         self._space: dict[str, Any] = {
@@ -60,7 +61,7 @@ class Optuna(Optimizer):
         pairs = zip(self._space.items(), point.tolist(), strict=True)
         params = {name: kind.to_external_repr(x) for (name, kind), x in pairs}
         self._study.add_trial(
-            optuna.trial.create_trial(
+            self._finished_trial(
                 params=params, distributions=self._space, value=value + self.terms.offset
             )
         )
@@ -72,5 +73,5 @@ def _seed_if_unseeded(sampler: Any, terms: Terms) -> None:
     for part in vars(sampler).values():
         if type(part).__name__ == "LazyRandomState" and getattr(part, "_rng", True) is None:
             part.rng.seed(terms.seed())
-        elif isinstance(part, samplers.BaseSampler):
+        elif hasattr(part, "sample_independent"):
             _seed_if_unseeded(part, terms)

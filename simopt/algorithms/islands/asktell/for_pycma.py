@@ -74,7 +74,7 @@ class Pycma(Optimizer):
 
 @contextmanager
 def _expecting_strangers() -> Iterator[None]:
-    """pycma warns when a point that it has rounded or injected is not in the next tell just once."""
+    """pycma warns when a point that it has rounded or injected is not told next, and once."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _STRANGERS)
         yield

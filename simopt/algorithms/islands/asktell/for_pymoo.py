@@ -3,11 +3,6 @@
 from typing import Any
 
 import numpy as np
-from pymoo.algorithms.base.genetic import GeneticAlgorithm
-from pymoo.algorithms.soo.nonconvex.pso import PSO
-from pymoo.core.individual import Individual
-from pymoo.core.problem import Problem
-from pymoo.core.termination import NoTermination
 
 from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
 from simopt.engine.interface import Batch
@@ -20,8 +15,14 @@ class Pymoo(Optimizer):
     """One that has not been set up is given the box, and a constraint for the violation."""
 
     def __init__(self, inner: Any, terms: Terms) -> None:
+        from pymoo.algorithms.base.genetic import GeneticAlgorithm
+        from pymoo.algorithms.soo.nonconvex.pso import PSO
+        from pymoo.core.problem import Problem
+        from pymoo.core.termination import NoTermination
+
         super().__init__(inner, terms)
-        self.takes_migrants = isinstance(inner, GeneticAlgorithm | PSO)
+        self._is_genetic = isinstance(inner, GeneticAlgorithm)
+        self.takes_migrants = self._is_genetic or isinstance(inner, PSO)
         box = terms.problem
         if inner.problem is None:
             limits = int(bool(box.constraints))
@@ -33,12 +34,12 @@ class Pymoo(Optimizer):
 
     @property
     def overlaps(self) -> bool:  # type: ignore[override]
-        return isinstance(self.inner, GeneticAlgorithm) and self.inner.is_initialized
+        return self._is_genetic and self.inner.is_initialized
 
     def _ask(self) -> tuple[Any, Any]:
         for _ in range(_IDLE_ITERATIONS):
             asked = self.inner.ask()
-            listed = [asked] if isinstance(asked, Individual) else () if asked is None else asked
+            listed = () if asked is None else asked if isinstance(asked, np.ndarray) else [asked]
             if members := [member for member in listed if "F" not in member.evaluated]:
                 return [member.X for member in members], (asked, members)
             self.inner.tell(infills=asked)  # As its own loop does, with nothing to evaluate.

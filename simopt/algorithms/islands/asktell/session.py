@@ -20,7 +20,7 @@ from simopt.engine.interface import Setup
 from simopt.errors import InputError
 from simopt.inputs.modules import function_name
 
-# A library's base class, and ours for it. Neither is imported unless the user has the first.
+# A library's base class, and ours for it. No library is imported unless the user has done so.
 _LIBRARIES = {
     "cma.evolution_strategy:CMAEvolutionStrategy": "for_pycma:Pycma",
     "pymoo.core.algorithm:Algorithm": "for_pymoo:Pymoo",
