@@ -173,6 +173,12 @@ def test_however_slow_a_worker_is_no_point_is_handed_out_twice(schedule):
     assert farm(schedule, **idle, **tables)[0].fingerprint == result.fingerprint
 
 
+def test_a_value_that_is_held_up_on_its_way_is_waited_for():
+    result, *_ = farm("sync", 12, network={"downlink": {0: "48 bit/s"}}, stop={"rounds": 2})
+    assert (result.timeouts, result.evaluations) == (0, 36)
+    assert result.time == pytest.approx(3 * (1 + 12 * 8))
+
+
 def test_a_timeout_is_literal_and_so_takes_a_stragglers_point_away():
     compute = SECOND | {"slowness": {2: 100}}
     result, *_ = farm("sync", 2, timeout="3 s", compute=compute, stop={"rounds": 0})
