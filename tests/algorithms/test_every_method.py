@@ -6,9 +6,10 @@ import networkx as nx
 import pytest
 
 import simopt
-from simopt.algorithms import METHODS, method_class
+from simopt.algorithms import method_class
 from simopt.topologies import GENERATORS
 from tests.algorithms.matrix import (
+    PEER_METHODS,
     SCHEDULES,
     every_method,
     every_schedule,
@@ -38,7 +39,9 @@ BALANCED = ("exponential", "one-peer-exponential")
 REFUSED = dict.fromkeys(("dgd", "gradient-tracking"), ("directed-ring",)) | dict.fromkeys(
     ("dda", "admm", "extra", "nids", "choco", "ad-psgd"), ("directed-ring", *BALANCED)
 )
-on_any_graph = pytest.mark.parametrize("method", [name for name in METHODS if name != "fedavg"])
+on_any_graph = pytest.mark.parametrize(
+    "method", [name for name in PEER_METHODS if name != "fedavg"]
+)
 
 
 @every_method
