@@ -129,6 +129,8 @@ def _assign(tables: dict[str, Any], path: list[str], value: Any) -> None:
         if depth < len(path) - 1:
             if path[:2] == ["network", "loss"] and isinstance(old, int | float | str):
                 holder[key] = {"rate": old}
+            elif (path[0], key) == ("algorithm", "compress") and isinstance(old, str):
+                holder[key] = {"kind": old}
             elif not isinstance(old, dict | list):
                 holder[key] = list(old) if isinstance(old, tuple) else {}
             holder = holder[key]

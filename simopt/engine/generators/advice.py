@@ -1,6 +1,7 @@
 """What to tell someone whose own method slips up, most often over a `yield`."""
 
 import inspect
+from collections import Counter
 from typing import Any
 
 import simpy
@@ -57,6 +58,16 @@ def left_behind(nodes: list[int]) -> list[str]:
         f"Node {node}{others} took fewer than stop.rounds steps, and still waited for mail "
         "when the others had taken theirs."
         for node in nodes[:1]
+    ]
+
+
+def went_on_alone(rounds: Counter[int]) -> list[str]:
+    """A note on the node that made most exchanges after a neighbour had halted."""
+    return [
+        f"Node {node} had steps left, as after a crash, and went on exchanging when its neighbours "
+        "had taken their stop.rounds. With stop.time in its place, all stop together."
+        for node, count in rounds.most_common(1)
+        if count > 2
     ]
 
 

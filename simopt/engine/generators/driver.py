@@ -169,6 +169,7 @@ class GeneratorDriver(Driver):
         self.mail.deliver()
         notes = [advice.OUTSIDE] * bool(self._script.outside) + list(self._notes)
         notes += [advice.CLIPPED] * bool(self._script.clipped)
+        notes += advice.went_on_alone(self._rounds.alone) if self._rounds else []
         notes += advice.miscounted(self.mail.miscounted)
         if not (self.post.recorder.stopped or self.has_work()):
             notes += advice.left_behind(sorted(n for n in self._outlasted() if self.steps[n]))

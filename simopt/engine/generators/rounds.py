@@ -1,6 +1,6 @@
 """`node.exchange`: numbered messages, and a wait for a round's that ends as under "sync"."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -35,6 +35,7 @@ class Rounds:
         self._topology, self._routes = run.world.topology, run.post.routes
         self._next = [0] * run.world.nodes
         self._waits: dict[int, _Wait] = {}
+        self.alone: Counter[int] = Counter()  # Rounds in which a node lacked one that had halted.
         self._overdue: set[int] = set()
         self._varies = bool(self._topology.fanout or self._topology.changes)
         self._scheduled = lru_cache(maxsize=64)(self._senders_in)
@@ -89,6 +90,7 @@ class Rounds:
             return
         if lacks:
             self._run.post.recorder.timeouts += 1
+            self.alone[node] += any(map(self._has_halted, wait.senders))
         if wait.alarm is not None:
             self._mail.stop_listening(node, wait.alarm)
         del self._waits[node]
@@ -109,6 +111,9 @@ class Rounds:
             coming.append(flowing_to(flows, node))
         slots = (slot for rows in coming for slot in rows["slot"].tolist())
         return wait.round in map(self._mail.round_in, slots)
+
+    def _has_halted(self, node: int) -> bool:
+        return bool(self._run.roster.lives["round"][node] >= self._run.roster.step_limit)
 
     def _senders_in(self, number: int) -> dict[int, list[int]]:
         senders, topology = defaultdict(list), self._topology

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simopt.compiled import Floats2, Ints, Struct, copy, entry, inlined, jitted
+from simopt.compiled import Flags, Floats2, Ints, Struct, copy, entry, inlined, jitted
 from simopt.compiled.vecmath import log
 from simopt.engine.model.world import World
 from simopt.engine.observer.recorder import (
@@ -26,7 +26,7 @@ from simopt.problems.objective import Objective, observe_point
 _SHARE = 0.8
 """Of the method's work, which rows may cost. The rest is for the first, the last and a target."""
 _MOST_ROUNDS_A_LOOK, _LOOKS_ON_CREDIT = 32, 8
-_FIRST_GAP = 4.0
+_FIRST_GAP, _E_FOLDS_NEAR = 4.0, 1.0
 _NOTABLE_DELAY = 0.02
 
 
@@ -34,6 +34,9 @@ class Watch(Struct):
     """`panel` lists the nodes that are scored, and `size` is how many of them: at first only as
     many as can be afforded. Work is counted in the method's evaluations, of which a score costs
     `cost`. `left` has how far the last two looks were from each target, on an evenly falling scale.
+
+    `steps` counts the run's steps, and the answers that a node gave without one since its last:
+    it has then `idled`. `stalled_at` is the last look that found a target no nearer.
     """
 
     recorder: Recorder
@@ -42,6 +45,10 @@ class Watch(Struct):
     size: int
     cost: float
     left: Floats2
+    idled: Flags
+    steps: int = 0
+    steps_taken: int = 0
+    stalled_at: int = 0
     active: bool = False
     row_due: bool = False
     spent: float = 0.0
@@ -65,6 +72,7 @@ def new_watch(world: World, recorder: Recorder) -> Watch:
         size=size,
         cost=cost,
         left=np.full((2, len(TARGETS)), np.inf),
+        idled=np.zeros(nodes, np.bool_),
     )
     recorder.look, recorder.watch = look.address, watch.address
     recorder.unscored = np.zeros(nodes, np.bool_)
@@ -79,8 +87,14 @@ def watch_notes(watch: Watch) -> list[str]:
             f"The trace describes a random {watch.sampled:,} of the {nodes:,} nodes"
             f"{', and only at its end all of them' * (watch.size == nodes)}. {remedy}"
         )
-    blind = recorder.steps - watch.looked_before
-    if STOPS[recorder.stopped] in TARGETS and blind > max(nodes, _NOTABLE_DELAY * recorder.steps):
+    blind, is_met = watch.steps - watch.looked_before, STOPS[recorder.stopped] in TARGETS
+    is_near = is_met or watch.left[1, [0, 2, 3]].min() < _E_FOLDS_NEAR
+    if is_near and 2 * watch.stalled_at > watch.steps:
+        notes.append(
+            "The error did not fall steadily, and answers were scored only now and then, so the "
+            f"target may have been met unseen{', and much sooner' * is_met}. {remedy}"
+        )
+    elif is_met and blind > max(nodes, _NOTABLE_DELAY * watch.steps):
         notes.append(
             f"The target may have been met up to {blind / nodes:,.0f} rounds before the stop, as "
             f"answers were not scored in between. {remedy}"
@@ -95,6 +109,9 @@ def look(watch: Watch, occasion: int) -> None:
     if occasion >= 0:
         recorder.unscored[occasion] = math.isnan(recorder.values[occasion])
         watch.active |= recorder.unscored[occasion]
+        is_step, watch.steps_taken = recorder.steps > watch.steps_taken, recorder.steps
+        watch.steps += is_step or watch.idled[occasion]
+        watch.idled[occasion] = not is_step
     if not watch.active:
         return
     if occasion >= 0:
@@ -115,17 +132,17 @@ def look(watch: Watch, occasion: int) -> None:
 @inlined
 def _after_step(watch: Watch) -> None:
     recorder, nodes = watch.recorder, watch.panel.shape[0]
-    steps = recorder.steps
+    steps, work = watch.steps, recorder.evaluations + watch.steps - recorder.steps
     stalls = recorder.rounds - recorder.gained_at >= recorder.stall_steps
     if not (stalls or steps == 1 or steps % nodes == 0):
         return
     is_row = 0 < steps <= nodes or (
         steps >= next_sample(watch.row_steps, nodes)
-        and _SHARE * (recorder.evaluations - watch.row_work) >= watch.cost * watch.size
+        and _SHARE * (work - watch.row_work) >= watch.cost * watch.size
     )
-    credit = recorder.evaluations + _LOOKS_ON_CREDIT * watch.cost * watch.size
+    credit = work + _LOOKS_ON_CREDIT * watch.cost * watch.size
     if is_row:
-        watch.row_due, watch.row_steps, watch.row_work = True, steps, recorder.evaluations
+        watch.row_due, watch.row_steps, watch.row_work = True, steps, work
     is_near = steps >= watch.next_look and watch.spent <= credit
     if is_row or is_near or stalls or steps == watch.looked_at:
         _score(watch)
@@ -141,8 +158,8 @@ def _score(watch: Watch) -> None:
             recorder.unscored[node] = False
             judge(recorder, node, value, value)
             watch.spent += watch.cost
-    if recorder.steps > watch.looked_at:
-        watch.looked_before, watch.looked_at = watch.looked_at, recorder.steps
+    if watch.steps > watch.looked_at:
+        watch.looked_before, watch.looked_at = watch.looked_at, watch.steps
         copy(watch.left[0], watch.left[1])
 
 
@@ -165,11 +182,13 @@ def _plan_look(watch: Watch) -> None:
     for k in range(len(lefts)):
         if lefts[k] < watch.left[0, k] < math.inf:
             ahead = min(ahead, lefts[k] / (watch.left[0, k] - lefts[k]))
+        elif 0.0 < watch.left[0, k] <= lefts[k] < math.inf and watch.looked_before > nodes:
+            watch.stalled_at = watch.steps
         watch.left[1, k] = lefts[k]
     gap = 0.5 * ahead * (watch.looked_at - watch.looked_before)
-    if recorder.steps <= nodes and min(lefts[0], lefts[2], lefts[3]) < math.inf:
+    if watch.steps <= nodes and (lefts[1] > 0.0 or min(lefts[0], lefts[2], lefts[3]) < math.inf):
         gap = _FIRST_GAP * nodes  # There is no pace yet to go by.
-    watch.next_look = recorder.steps + int(min(max(gap - nodes, 0.0), 2.0**60))
+    watch.next_look = watch.steps + int(min(max(gap - nodes, 0.0), 2.0**60))
     if (
         watch.size < nodes
         and live

@@ -75,7 +75,8 @@ def shared_budget(rivals: Sequence[Outcome]) -> Budget:
 def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | None) -> Outcome:
     """The outcome with `metric` as it stood at the budget, or at the stop if that came first.
 
-    Its column "work" has the evaluations made by then.
+    Its column "work" has the evaluations made by then. Where the budget fell between two rows
+    far apart, "least" and "most" have the metric in those; elsewhere they are its value.
     """
     is_over = np.zeros(outcome.runs, bool)
     if budget is not None:
@@ -85,6 +86,7 @@ def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | N
             is_over &= outcome["stopped_by"] != budget.cost
     values = outcome.columns.get(metric, np.empty(outcome.runs)).copy()
     work = outcome["evaluations"].copy()
+    ends = np.full((2, outcome.runs), np.nan)
     for run in np.flatnonzero(is_over | (metric not in outcome.columns)).tolist():
         trace = trace_of(data, outcome, run)
         if metric == "worst_error":
@@ -92,11 +94,20 @@ def at_budget(data: StudyData, outcome: Outcome, metric: str, budget: Budget | N
         cost, amount = (budget.cost, budget.amount) if budget and is_over[run] else ("time", np.inf)
         values[run] = read_at(trace["rounds"], trace[cost], trace[metric], amount, np.nan)
         work[run] = read_at(trace["rounds"], trace[cost], trace["evaluations"], amount, 0)
+        rows = int(np.searchsorted(trace[cost], amount, side="right"))
+        if (
+            rows
+            and trace[cost][rows - 1] < amount
+            and far_apart(trace["rounds"][rows - 1 : rows + 1]).any()
+        ):
+            ends[:, run] = np.sort(trace[metric][rows - 1 : rows + 1])
     if (target := outcome.run_targets(metric)) is not None:
         # How far a run's last step falls past the target is luck, so all such runs are level.
         sign = outcome.sign(metric)
         values = sign * np.maximum(sign * values, sign * target)
-    return replace(outcome, columns=outcome.columns | {metric: values, "work": work})
+    least, most = np.where(np.isnan(ends), values, ends)
+    read = {metric: values, "work": work, "least": least, "most": most}
+    return replace(outcome, columns=outcome.columns | read)
 
 
 def read_at(

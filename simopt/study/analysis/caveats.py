@@ -94,6 +94,11 @@ def off_budget(contest: Contest, names: Names) -> Iterator[str]:
     for words, applies in (("stopped short of", fell_short), ("stepped well past", overshot)):
         if some := list(filter(applies, contest.rivals)):
             yield f"Runs that {words} {budget} count as they ended: {names.some(some)}."
+    if coarse := [o for o in contest.rivals if (o["least"] < o["most"]).any()]:
+        yield (
+            f"At {budget}, values are read between scores many rounds apart: {names.some(coarse)}. "
+            'A lead within that range counts for nothing; record.watch = "every-step" settles it.'
+        )
     if blank := [o for o in contest.rivals if np.isnan(o[contest.metric]).any()]:
         yield f"Runs with no value at {budget} count as worst: {names.some(blank)}."
 

@@ -24,16 +24,18 @@ _WITHOUT_OPTIMUM = {"error": "best", "mean_error": "mean_value"}
 
 @dataclass(frozen=True)
 class Pair:
-    """The paired test of two cells. `better` is None unless it is significant after Holm."""
+    """The paired test of two cells. `better` is None unless it is significant after Holm,
+    and the budget did not fall where the traces are too coarse to tell."""
 
     a: Outcome
     b: Outcome
     test: significance.PairedTest
     p_holm: float
+    is_blurred: bool = False
 
     @property
     def better(self) -> Outcome | None:
-        if not self.p_holm < significance.ALPHA:
+        if self.is_blurred or not self.p_holm < significance.ALPHA:
             return None
         return self.a if self.test.effect > 0 else self.b
 
@@ -53,6 +55,13 @@ class Contest:
     def may_win(self, outcome: Outcome) -> bool:
         """Giving up is cheap, so a cell that misses the target in most runs never wins on cost."""
         return not self.is_to_target or outcome.success_rate >= 0.5
+
+    def is_blurred(self, a: Outcome, b: Outcome) -> bool:
+        """Whether the rows on either side of the budget are too far apart to say who is ahead."""
+        if self.budget is None or not any((o["least"] < o["most"]).any() for o in (a, b)):
+            return False
+        least, most = ([np.median(o[end]) for o in (a, b)] for end in ("least", "most"))
+        return bool(least[0] < most[1] and least[1] < most[0])
 
     def quartiles(self, outcome: Outcome) -> np.ndarray:
         """Of the very numbers that are tested, in which a miss is an infinite cost."""
@@ -113,7 +122,7 @@ class Contest:
         tests = [significance.signed_rank(*self.paired(couple).T) for couple in couples]
         adjusted = significance.holm([test.p for test in tests], math.comb(len(self.rivals), 2))
         return [
-            Pair(a, b, test, float(p))
+            Pair(a, b, test, float(p), self.is_blurred(a, b))
             for (a, b), test, p in zip(couples, tests, adjusted, strict=True)
         ]
 

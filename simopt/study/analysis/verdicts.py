@@ -100,6 +100,8 @@ class Verdict:
         )
 
     def _what_would_settle_it(self) -> str:
+        if any(self.tests[o].is_blurred for o in self.unbeaten):
+            return ""  # A caveat says what would.
         if ahead := [o for o in self.unbeaten if self.tests[o].better is o]:
             return (
                 f"{self.names.one(self.leader)} has the best median, but repeat by repeat it "

@@ -64,6 +64,12 @@ def test_a_node_that_is_back_rejoins_the_rounds(restart, until):
     assert set(late) == {(node, 2) for node in range(5)} and len(late) > 5 * 50
 
 
+def test_a_node_that_goes_on_after_its_neighbours_have_halted_is_said_to():
+    crash = {"kind": "crash", "nodes": [0], "at": "95 us", "until": "1 ms"}
+    (note,) = bowls.run(tracking, 100, {"faults": [crash]}).notes
+    assert note.startswith("Node 0 had steps left")
+
+
 def test_rounds_and_letters_do_not_mix():
     seen = []
 

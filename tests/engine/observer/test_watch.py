@@ -108,6 +108,38 @@ def test_a_target_met_between_two_looks_counts_at_the_end_with_a_note():
     assert any("may have been met up to 3 rounds before" in note for note in result.notes)
 
 
+def test_an_error_that_hovers_may_have_met_its_target_unseen():
+    changes = {"problem.optimum": np.var(np.arange(8) % 3), "stop.error": 1e-6}
+    result, _ = counted(8, 5000, "ad-psgd", **changes)
+    assert result.reached and any("met unseen" in note for note in result.notes)
+
+
+def test_answers_without_steps_are_scored_as_they_go():
+    def averaging(node):
+        x = np.array([node.id % 3 * 1.0])
+        yield node.gradient(x)
+        while True:
+            mail = yield node.exchange(x)
+            x = x + sum(node.weights[j] * (other - x) for j, other in mail.items())
+            node.answer(x)
+
+    changes = {"algorithm.function": averaging, "problem.optimum": np.var(np.arange(8) % 3)}
+    changes |= {"network.latency": "1 ms", "stop.time": "1 s", "stop.mean_error": 1e-9}
+    paced, exact = (counted(8, 50, **changes | more)[0] for more in ({}, EVERY_STEP))
+    assert exact.time <= paced.time <= exact.time + 0.002 < 0.1
+
+
+def test_no_winner_is_read_from_rows_too_far_apart_to_tell():
+    def verdict(watch, rounds):
+        scenario = fit({"record.watch": watch, "topology.name": "expander", "stop.rounds": 200})
+        study = simopt.sweep(scenario, {"algorithm.name": ["choco", "nids"]}, repeats=6, workers=1)
+        return study.verdict("mean_error", at={"rounds": rounds}).iloc[0]
+
+    early, late = verdict("paced", 2), verdict("paced", 101)
+    assert early["winner"] == "" and "many rounds apart" in early["caveats"]
+    assert "nids" in late["winner"] and "nids" in verdict("every-step", 2)["winner"]
+
+
 def test_a_stall_is_not_seen_in_answers_that_were_not_scored():
     result = simopt.run(
         fit({"stop.stall": 2, "algorithm.step": 0.01, "problem.start": np.zeros((12, 10))})

@@ -8,11 +8,13 @@ Nobody blocks. A node sends its `x` to a neighbour, and goes on stepping until t
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from simopt.algorithms.gradient.descent.base import Descent
+from simopt.algorithms.gradient.descent.remarks import Ending
 from simopt.algorithms.gradient.descent.walk import (
     BODY,
     ROUND,
@@ -57,6 +59,9 @@ class AdPsgd(Descent):
     def wire(self, topology: Topology) -> Topology:
         """It draws its own partners."""
         return replace(topology, fanout=0)
+
+    def broken_theory(self, ending: Ending, state: Any) -> list[str]:
+        return ending.impatient(self.timeout) + ending.uneven_pace()
 
     def step_range(self, setup: Setup) -> tuple[float, float]:
         return 0.1, 1.0

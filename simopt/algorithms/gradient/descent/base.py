@@ -105,7 +105,7 @@ class Descent(GradientMethod):
         state: Any = kernel.state
         ending = Ending(self.label, setup, state.walk, result, self.schedule == "async")
         unsettled = ending.unsettled(lambda: self.step_range(setup), self.steadier(setup))
-        broken = self.broken_theory(ending, state)
+        broken = ending.outlived() + self.broken_theory(ending, state)
         return unsettled + broken or ending.short_of_target(self.is_exact(setup))
 
     def steadier(self, setup: Setup) -> str:

@@ -89,13 +89,29 @@ class Choco(Weighted):
 
     def broken_theory(self, ending: Ending, state: Any) -> list[str]:
         notes = ending.held_by_silence() or ending.uneven_pace()
-        if sends_differences(state.compressor) and (state.applied < state.newest).any():
+        is_lossy = ending.result.lost or ending.setup.topology.fanout or state.walk.restarts
+        if not (is_lossy and (state.applied < state.newest).any()):
+            return notes
+        if sends_differences(state.compressor):
             notes.append(
                 f"{self.compress.kind} sends differences, and those that a neighbour missed spoil "
-                'its copy for good, so choco settles on a wrong point. "top-k" and "random-k" send '
+                'its copy for good, so choco settles on a wrong point. "random-k" and "top-k" send '
                 "values, and recover."
             )
+        elif ending.is_at_rest and not notes and _is_stale(state):
+            notes.append(
+                "A neighbour missed a value that then never changed, so top-k never sent it again, "
+                'and choco settles on a wrong point. "random-k" recovers from that.'
+            )
         return notes
+
+
+def _is_stale(copies: "Copies") -> bool:
+    walk = copies.walk
+    is_kept = copies.applied > 0
+    if len(walk.expires):
+        is_kept &= walk.expires > walk.walkers["taken"].max()
+    return not np.allclose(copies.theirs[is_kept], copies.own[walk.senders[is_kept]], 1e-4, 1e-6)
 
 
 class Copies(Struct):

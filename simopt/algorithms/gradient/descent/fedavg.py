@@ -39,6 +39,7 @@ from simopt.engine.interface import (
 )
 from simopt.errors import InputError
 from simopt.problems import Problem
+from simopt.result import USAGE_COLUMNS, usage_of
 from simopt.settings import Count
 from simopt.topologies import NetworkPlan, Topology
 
@@ -94,6 +95,14 @@ class FedAvg(Descent):
         return self.kernel(state, numbers, addressed=True, asks=True)
 
     def broken_theory(self, ending: Ending, state: Any) -> list[str]:
+        result = ending.result
+        down = usage_of(result).nodes[_SERVER, USAGE_COLUMNS.index("down")]
+        if down > result.time / 2 and not result.reached:
+            return [
+                "Node 0 was down for most of the run, and fedavg stands still without its server."
+            ]
+        if notes := ending.impatient(self.timeout):
+            return notes
         if not (state.walk.missed and ending.setup.problem.local):
             return []
         return [

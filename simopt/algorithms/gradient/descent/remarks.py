@@ -36,7 +36,9 @@ class Ending:
         step = walk.step or default / curvature
         is_measured, is_restless = not (walk.batch and walk.step), pace > 3 * headway
         is_too_long = is_measured and step * curvature > stable * self.result.rounds**walk.decay
-        is_wild = pace > 0.05 * len(walkers) * np.linalg.norm(problem.high - problem.low)
+        is_wild = before > 0 and pace > 0.05 * len(walkers) * np.linalg.norm(
+            problem.high - problem.low
+        )
         means = samples_of(self.result)[:, TRACE_COLUMNS.index("mean_value")]
         means = -means if problem.maximize else means
         is_worse = before > 0 and means[-1] > max(means[0], means[len(means) // 2 - 1])
@@ -54,8 +56,7 @@ class Ending:
         targets = stop.error, stop.value, stop.mean_error, stop.worst_error
         is_biased = walk.batch or (self.setup.problem.local and not is_exact)
         pace, headway = walkers["pace"].sum(), walkers["headway"].sum()
-        has_settled = pace <= _ROUNDOFF * np.abs(walk.x).sum() or pace > 3 * headway
-        has_settled &= walkers["stretch_from"].any()
+        has_settled = self.is_at_rest or pace > 3 * headway
         is_missed = not self.result.reached and any(target is not None for target in targets)
         if walk.decay or not (is_missed and is_biased and has_settled):
             return []
@@ -73,6 +74,8 @@ class Ending:
         return [
             f"{self.label} rests on a sum over all nodes, which {self._mishap} shifts for good, as "
             f"happened in this run. It then settles on a wrong point. {SAFE}"
+            + " With a fanout it is slow, so give either method all its links."
+            * self._has_fanout
         ]
 
     def unequal_weights(self) -> list[str]:
@@ -109,19 +112,49 @@ class Ending:
         return [
             f"Some nodes fell silent, and {self.label} goes on with the last that it heard from "
             "them, which can hold the others back. If they were slower and not down, set stop.time "
-            "in place of stop.rounds; dgd and fedavg go on without a node that is down."
+            "in place of stop.rounds; dgd goes on without a node that is down."
         ]
 
-    def held_back(self) -> list[str]:
-        if self.result.reached or self.walk.lag <= max(self.result.rounds / 10, _LEAST_SILENCE):
+    def outlived(self) -> list[str]:
+        """Under `stop.rounds`, nodes at their own pace halt at different times."""
+        trace, result = samples_of(self.result), self.result
+        if not (self.at_own_pace and result.stopped_by == "rounds"):
+            return []
+        halted = usage_of(result).nodes[:, USAGE_COLUMNS.index("waiting")].max()
+        times, errors = (trace[:, TRACE_COLUMNS.index(key)] for key in ("time", "mean_error"))
+        before = errors[times <= result.time - halted][-1:]
+        if not (errors[-1] > 3 * before + 1e-12).any():
             return []
         return [
-            'Under "sync" with a timeout, slow nodes fell many rounds behind, and were shown ever '
-            f'older messages. {self.label} does far better with algorithm.schedule = "async".'
+            "The error rose at the end, when some nodes had taken their stop.rounds and the others "
+            "went on without them. With stop.time in its place, all stop together."
+        ]
+
+    def impatient(self, timeout: int | None) -> list[str]:
+        """A note if far more waits gave up than messages were lost."""
+        result = self.result
+        if (
+            timeout is None
+            or result.timeouts <= 2 * result.lost + self.walk.walkers["taken"].max() / 20
+        ):
+            return []
+        return [
+            f"{self.label} often gave up on replies that were on their way, which can leave it far "
+            "from the optimum. Make algorithm.timeout longer than a round trip, or leave it out."
         ]
 
     @property
+    def is_at_rest(self) -> bool:
+        walkers = self.walk.walkers
+        is_still = walkers["pace"].sum() <= _ROUNDOFF * np.abs(self.walk.x).sum()
+        return bool(is_still and walkers["stretch_from"].any())
+
+    @property
+    def _has_fanout(self) -> bool:
+        return bool(self.setup.topology.fanout) and not self.setup.topology.in_turn
+
+    @property
     def _mishap(self) -> str:
-        if self.setup.topology.fanout and not self.setup.topology.in_turn:
+        if self._has_fanout:
             return "sending to only some neighbours"
         return "one lost or late message" if self.walk.missed else "a restart afresh"

@@ -50,7 +50,6 @@ class Walk(Struct):
     Node i hears from `senders[offsets[i]:offsets[i + 1]]`. `weights`, `expires` (if links go) and
     `heard_in`, the round in which a sender was last heard, are in the same order.
     `missed` counts the messages that were not there in their round, and `restarts` those afresh.
-    `lag` is the most rounds by which a message was behind its receiver.
     """
 
     step: float
@@ -74,7 +73,6 @@ class Walk(Struct):
     one_at_a_time: bool
     missed: int = 0
     restarts: int = 0
-    lag: float = 0.0
 
 
 @jitted
@@ -172,7 +170,6 @@ def listen(node: Node, walk: Walk) -> None:
             walk.heard_in[node.letters[k].link] = node.round
             lag = node.round - 1 - payload(node, k)[ROUND]
             on_time, off_time = on_time + (lag == 0), off_time + (lag != 0)
-            walk.lag = max(walk.lag, lag)
     senders = live_links(node, walk)
     walk.missed += max((min(senders, 1) if walk.one_at_a_time else senders) - on_time, off_time)
 

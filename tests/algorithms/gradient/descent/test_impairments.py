@@ -71,6 +71,56 @@ def test_asy_sonata_says_when_a_timeout_holds_its_mail_back():
     assert said(run("asy-sonata", 600, MISHAPS["timeout"]), "ever older messages")
 
 
+@pytest.mark.parametrize("name", ["ring", "complete", "star"])
+def test_asy_sonata_outlasts_a_long_delay_only_by_bounding_staleness(name):
+    changes = {"algorithm.schedule": "async", "algorithm.step": None, "topology.name": name}
+    changes |= {"network.latency": "150 us", "stop.worst_error": 1e-9}
+    assert run("asy-sonata", 10_000, changes).reached
+    assert not run("asy-sonata", 10_000, changes | {"algorithm.staleness": 10**9}).reached
+
+
+@pytest.mark.parametrize("method", ["ad-psgd", "fedavg"])
+def test_a_timeout_shorter_than_a_round_trip_is_said_to_be(method):
+    changes = {"algorithm.schedule": "async", "network.latency": "200 us"}
+    assert said(run(method, 500, changes | {"algorithm.timeout": "50 us"}), "on their way")
+    patient = run(method, 500, changes | {"algorithm.timeout": "1 ms", "network.loss": 0.2})
+    assert not said(patient, "on their way")
+
+
+def test_fedavg_says_when_its_server_is_gone_or_outlives_its_clients():
+    gone = run("fedavg", 200, {"faults": [OUTAGE | {"nodes": [0], "until": None}]})
+    assert said(gone, "without its server")
+    changes = {"algorithm.schedule": "async", "faults": [OUTAGE | {"nodes": [0], "until": "2 ms"}]}
+    assert said(run("fedavg", 1000, changes), "went on without them")
+
+
+def test_top_k_says_when_a_missed_value_is_never_sent_again():
+    walled = {"problem.bounds": {"low": -50, "high": [50, 50, -40]}, "problem.start": None}
+    changes = walled | {"algorithm.consensus": 0.3, "algorithm.step": 0.02}
+    afresh = {"faults": [OUTAGE | {"at": "10 ms", "until": "11 ms", "restart": "afresh"}]}
+    assert said(run("choco", 4000, changes | afresh), "never sent it again")
+    assert run("choco", 4000, changes | afresh | {"algorithm.compress": "random-k"}).notes == ()
+
+
+def test_messages_that_overtake_spoil_no_copy():
+    changes = UNEVEN | {"compute.slowness": None, "stop.time": "3 ms", "algorithm.compress": "sign"}
+    assert run("choco", 0, changes).notes == ()
+
+
+@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("rounds", [8, 10, 15, 30])
+def test_a_short_run_from_far_away_is_not_taken_to_diverge(method, rounds):
+    tables = {"algorithm": {"name": method}, "stop": {"rounds": rounds}}
+    assert simopt.run(simopt.Scenario(problem={"name": "least-squares"}, **tables)).notes == ()
+
+
+def test_a_key_of_the_compressor_keeps_the_kind_that_was_given_by_name():
+    named = scenario("choco", 5, {"algorithm.compress": "qsgd"})
+    whole = run("choco", 5, {"algorithm.compress": {"kind": "qsgd", "levels": 2}})
+    swept = simopt.run(named.replace({"algorithm.compress.levels": 2}))
+    assert swept.fingerprint == whole.fingerprint
+
+
 @pytest.mark.parametrize("method", ["asy-sonata", "choco"])
 def test_a_node_that_stays_down_is_said_to_hold_the_rest(method):
     assert said(run(method, 600, {"faults": [OUTAGE | {"until": None}]}), "fell silent")
