@@ -1,6 +1,7 @@
 """From a scenario's [topology] and [network] tables to a checked plan for building its graph."""
 
 import copy
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from simopt import limits
 from simopt.errors import InputError
 from simopt.settings import canonical_key, pick, validate
+from simopt.topologies.generators.constructions import Construction
 from simopt.topologies.generators.generator import Generator
 from simopt.topologies.generators.registry import GENERATORS
 from simopt.topologies.graph import FEW_LINKS, Topology, disconnection_notes, with_list
@@ -55,16 +57,37 @@ class NetworkPlan:
         """The plan as JSON-safe values, with defaults filled in and files as content hashes."""
         return copy.deepcopy(self.description)
 
+    def with_links(self, graph: Topology) -> "NetworkPlan":
+        """The same nodes and physical network, under a graph whose links all run both ways."""
+        digest = hashlib.sha256(graph.offsets.tobytes() + graph.targets.tobytes()).hexdigest()
+        description = {"graph": {"sha256": digest}, "nodes": self.nodes, "fanout": graph.fanout}
+        if self.underlay is not None:
+            description["network"] = self.description["network"]
+        return replace(
+            self,
+            links=graph.links,
+            one_way=False,
+            source=graph,
+            description=description,
+            fanout=graph.fanout,
+            listed=True,
+        )
+
     def build(self, rng: np.random.Generator) -> Topology:
         """The graph for one repeat."""
         if self._built is not None:
             return self._built
-        graph = self.source if isinstance(self.source, Topology) else self.source.build(rng)
-        graph = with_list(graph) if self.listed else graph
-        if isinstance(self.source, Topology) or self.source.may_be_disconnected:
-            graph = replace(graph, notes=disconnection_notes(graph))
-        if self.underlay is not None:
-            graph = self.underlay.carry(graph, rng)
+        source, underlay = self.source, self.underlay
+        if isinstance(source, Construction) and underlay is not None:
+            ground = underlay.ground(self.nodes, rng)
+            graph = underlay.carry(source.on(ground.distances()), ground)
+        else:
+            graph = source if isinstance(source, Topology) else source.build(rng)
+            graph = with_list(graph) if self.listed else graph
+            if isinstance(source, Topology) or source.may_be_disconnected:
+                graph = replace(graph, notes=disconnection_notes(graph))
+            if underlay is not None:
+                graph = underlay.carry(graph, underlay.ground(self.nodes, rng))
         graph = replace(graph, fanout=self.fanout)
         if not self.random:
             self._built = graph
@@ -95,7 +118,13 @@ def plan_network(
         plan = _generated(table, rounds, uses)
     else:
         plan = _given(table, None if keys.is_physical else keys, folder)
+    is_constructed = isinstance(plan.source, Construction)
     if not keys.is_physical:
+        if is_constructed:
+            raise InputError(
+                f"topology.name: {plan.description['name']} is built from the latencies between "
+                "sites, so it needs a physical network; give network.file, graph or name"
+            )
         if isinstance(plan.source, Topology):
             plan.notes += _overridden(plan.source, latency, bandwidth)
         return plan
@@ -115,9 +144,9 @@ def plan_network(
         notes=plan.notes + physical.notes + underlay.notes + overridden,
         description=plan.description | {"network": underlay.describe()},
     )
-    if not plan.listed:
+    if is_constructed or not plan.listed:
         underlay.refuse_too_many_routes(plan.nodes)
-    if plan.random or not plan.listed:
+    if is_constructed or plan.random or not plan.listed:
         underlay.refuse_unreachable_sites()
     if not plan.random:
         plan.build(np.random.default_rng(0))

@@ -1,6 +1,6 @@
 """The topologies that a scenario can name."""
 
-from simopt.topologies.generators import drawn, regular
+from simopt.topologies.generators import constructions, drawn, regular
 from simopt.topologies.generators.generator import Generator
 
 GENERATORS: dict[str, type[Generator]] = {
@@ -21,4 +21,7 @@ GENERATORS: dict[str, type[Generator]] = {
     "barabasi-albert": drawn.BarabasiAlbert,
     "clerc-random": drawn.ClercRandom,
     "connected-random": drawn.ConnectedRandom,
+    "spanning-tree": constructions.SpanningTree,
+    "shortest-ring": constructions.ShortestRing,
+    "nearest": constructions.Nearest,
 }

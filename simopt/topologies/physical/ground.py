@@ -1,6 +1,6 @@
 """The physical network as one run has it: where each node is, and the ways between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,14 @@ class Ground:
         if width is not None and np.isfinite(self.host_rate):
             width = np.fmin(width, self.host_rate)
         return latency + self.lead, width
+
+    def distances(self) -> np.ndarray:
+        """Each pair's latency, the mean of its two directions. Where all are 0, its hops."""
+        latency = self.trees().latency[np.ix_(self.rows, self.sites)]
+        if not latency.any():
+            hops = Paths(replace(self.paths.graph, latency=None), 1, None)
+            latency = hops.trees(self.origins).latency[np.ix_(self.rows, self.sites)]
+        return (latency + latency.T) / 2
 
     def without(self, cuts: list[tuple[list[int], int]]) -> tuple[Trees, np.ndarray, np.ndarray]:
         """With each cable cut until its time: the trees, and when each path and each host is back.

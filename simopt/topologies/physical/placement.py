@@ -37,13 +37,17 @@ class Underlay:
     source: dict[str, Any]
     notes: tuple[str, ...]
 
-    def carry(self, graph: Topology, rng: np.random.Generator) -> Topology:
-        """`graph` on its ground, with each listed link's latency and bandwidth its route's."""
-        cables, sites = self.physical.graph, self.sites
+    def ground(self, nodes: int, rng: np.random.Generator) -> Ground:
+        """The nodes on their sites for one repeat."""
+        sites = self.sites
         if sites is None:
-            order = rng.permutation(self.racks or cables.nodes)
-            sites = rng.permutation(np.resize(order, graph.nodes))
-        ground = Ground(self.paths, sites, self.racks > 0)
+            order = rng.permutation(self.racks or self.physical.graph.nodes)
+            sites = rng.permutation(np.resize(order, nodes))
+        return Ground(self.paths, sites, self.racks > 0)
+
+    def carry(self, graph: Topology, ground: Ground) -> Topology:
+        """`graph` on its ground, with each listed link's latency and bandwidth its route's."""
+        cables, sites = self.physical.graph, ground.sites
         graph = replace(
             graph,
             ground=ground,
@@ -74,7 +78,7 @@ class Underlay:
         ground = self.physical.graph
         sites = np.arange(ground.nodes) if self.sites is None else self.sites
         if pair := unreachable_pair(ground, sites):
-            raise self._no_path(*pair, ", which a random topology or placement may link")
+            raise self._no_path(*pair, ", which this topology or placement may link")
 
     def labels(self) -> tuple[str, ...] | None:
         """The nodes' names, after their sites."""
