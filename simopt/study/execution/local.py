@@ -7,6 +7,7 @@ soon as it ends, and when a worker dies it is known which run it was making.
 import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -51,14 +52,19 @@ class Machine:
     def __init__(self, workers: int | None) -> None:
         self._workers, self._pool = workers, _Pool()
         self._ran_here = False
+        self._spent = 0.0
 
     def run(self, backlog: Backlog, jobs: list[Job]) -> None:
         several = backlog.untaken > 1 if self._workers is None else self._workers > 1
-        if several and self._workers is None and not any(functions_of(j.scenario) for j in jobs):
+        # Many short backlogs earn workers as one long one does.
+        is_early, began = self._spent < _PATIENCE_SECONDS or cores() == 1, time.monotonic()
+        own_code = any(functions_of(job.scenario) for job in jobs)
+        if several and self._workers is None and is_early and not own_code:
             _run_here_then_on_workers(backlog, jobs[-1])
         else:
             # The user's code may crash its process, so it gets workers however small the study is.
             self._make(backlog, jobs, apart=several)
+        self._spent += time.monotonic() - began
 
     def probe(self, backlog: Backlog, jobs: list[Job]) -> None:
         """On a worker, unless runs are made in this process."""

@@ -3,7 +3,7 @@
 import re
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 
 from simopt.errors import InputError
 from simopt.scenario import functions_of
-from simopt.study.data import StudyData
+from simopt.study.data import RunSource, StudyData
 from simopt.study.execution import local
 from simopt.study.execution.backlog import Backlog, Task
 from simopt.study.plan.axes import at_least
@@ -22,7 +22,7 @@ from simopt.study.store.backstop import Backstop
 from simopt.study.store.reader import read_study
 from simopt.study.store.record import Record, decode
 from simopt.study.store.staleness import refuse_if_stale
-from simopt.study.store.writer import open_store
+from simopt.study.store.writer import Store, open_store
 from simopt.study.user_code.ownership import edited_since_import
 from simopt.study.user_code.probe import Probe
 
@@ -61,43 +61,88 @@ def run_grid(
     watcher: Watcher | None = None,
 ) -> StudyData:
     """Make the runs of `grid` that `folder` lacks. Without a folder, nothing is written."""
-    watcher = watcher or Watcher()
+    with open_bench(grid, folder, workers, scheduler, watcher or Watcher()) as bench:
+        bench.make(
+            grid, command=command, timelines=folder / "timelines" if folder and timelines else None
+        )
+    return bench.study()
+
+
+class Bench:
+    """A store and whatever makes its runs, open for one grid after another."""
+
+    def __init__(
+        self, store: Store, run: _Executor, is_local: bool, watcher: Watcher, notes: tuple[str, ...]
+    ) -> None:
+        self._store, self._run, self._is_local = store, run, is_local
+        self._watcher, self._notes = watcher, notes
+        self._is_first = True
+
+    def make(
+        self, grid: Grid, first: int = 0, command: str | None = None, timelines: Path | None = None
+    ) -> None:
+        """Make `grid` the study, and make those of its runs from repeat `first` on that it lacks.
+
+        Only the first grid is prepared for: the later ones must have its method and its code.
+        """
+        store, watcher, is_first = self._store, self._watcher, self._is_first
+        self._is_first = False
+        slow = threading.Timer(_SLOW_SECONDS, watcher.say, [_SLOW_ADVICE])
+
+        def save(task: Task, record: Record) -> None:
+            slow.cancel()
+            if task.repeat not in done[task.job.digest]:
+                store.add(task.job.digest, record)
+                watcher.advance(record.row["failure"] is not None)
+
+        # Runs outside the grid are news only where the grid is a whole study.
+        say = watcher.say if is_first and not first else Watcher().say
+        done = store.set_grid(grid, command, say)
+        if timelines:
+            timelines.mkdir(exist_ok=True)
+        repeats = range(first, grid.repeats)
+        wanted = _wanted(grid, repeats, done, timelines is not None)
+        jobs = [job for job, _ in wanted]
+        own_code = any(functions_of(job.scenario) for job in jobs)
+        tasks = _tasks(wanted, repeats, 1 if own_code else len(repeats), timelines)
+        backlog = Backlog(tasks, sum(len(lacking) for _, lacking in wanted), save, grid.cargo)
+        if self._is_local and is_first:
+            local.compile_for(jobs, watcher.say)
+        stored = sum(repeat in repeats for kept in done.values() for repeat in kept)
+        watcher.begin(stored, len(done) * len(repeats))
+        if own_code and is_first:
+            slow.start()
+        try:
+            self._run(backlog, jobs)
+        finally:
+            slow.cancel()
+
+    def runs(self) -> RunSource:
+        """Those of the latest grid, while the bench is open."""
+        return read_study(self._store.database).source
+
+    def study(self) -> StudyData:
+        """The latest grid, once the bench is closed."""
+        data = read_study(self._store.place)
+        return replace(data, notes=(*self._notes, *data.notes))
+
+
+@contextmanager
+def open_bench(
+    grid: Grid, folder: Path | None, workers: int | None, scheduler: Any, watcher: Watcher
+) -> Iterator[Bench]:
+    """Refuses a folder whose runs do not belong with `grid`."""
     workers = _checked_workers(workers, scheduler)
-    timeline_folder = folder / "timelines" if folder and timelines else None
-    slow = threading.Timer(_SLOW_SECONDS, watcher.say, [_SLOW_ADVICE])
-
-    def save(task: Task, record: Record) -> None:
-        slow.cancel()
-        if task.repeat not in done[task.job.digest]:
-            store.add(task.job.digest, record)
-            watcher.advance(record.row["failure"] is not None)
-
     with ExitStack() as stack:
         run, probe = _executors(stack, workers, scheduler, watcher)
         store = stack.enter_context(open_store(folder, watcher.say))
         refuse_if_stale(store.database, grid, folder, watcher.say)
         backstop = Backstop(store.database, grid, partial(_call_probes, probe, grid))
         notes = (*_old_code(grid), *(backstop.check(folder) if folder else ()))
-        done = store.set_grid(grid, command, watcher.say)
-        if timeline_folder:
-            timeline_folder.mkdir(exist_ok=True)
-        wanted = _wanted(grid, done, timeline_folder is not None)
-        jobs = [job for job, _ in wanted]
-        own_code = any(functions_of(job.scenario) for job in jobs)
-        tasks = _tasks(wanted, grid.repeats, 1 if own_code else grid.repeats, timeline_folder)
-        backlog = Backlog(tasks, sum(len(repeats) for _, repeats in wanted), save, grid.cargo)
-        if scheduler is None:
-            local.compile_for(jobs, watcher.say)
-        watcher.begin(sum(map(len, done.values())), len(done) * grid.repeats)
-        if own_code:
-            stack.callback(slow.cancel)
-            slow.start()
-        run(backlog, jobs)
+        yield Bench(store, run, scheduler is None, watcher, notes)
         if folder:
             backstop.record()
         _old_code(grid)  # So that what the runs imported is known as it is now.
-    data = read_study(store.place)
-    return replace(data, notes=(*notes, *data.notes))
 
 
 def _old_code(grid: Grid) -> list[str]:
@@ -150,27 +195,31 @@ def _checked_workers(workers: int | None, scheduler: Any) -> int | None:
     return count
 
 
-def _wanted(grid: Grid, done: dict[str, set[int]], timelines: bool) -> list[_Wanted]:
+def _wanted(
+    grid: Grid, repeats: range, done: dict[str, set[int]], timelines: bool
+) -> list[_Wanted]:
     """Cells that resolve to one scenario share their runs."""
     wanted: dict[str, _Wanted] = {}
     for job in grid.jobs:
         # A timeline is not stored, so a first repeat that was is simulated once more.
         skipped = done[job.digest] - {0} if timelines else done[job.digest]
-        if repeats := [repeat for repeat in range(grid.repeats) if repeat not in skipped]:
-            wanted.setdefault(job.digest, (job, repeats))
+        if lacking := [repeat for repeat in repeats if repeat not in skipped]:
+            wanted.setdefault(job.digest, (job, lacking))
     return list(wanted.values())
 
 
-def _tasks(wanted: list[_Wanted], last: int, end: int, timelines: Path | None) -> Iterator[Task]:
-    """Goes round the cells for their repeats below `end`, which doubles each time.
+def _tasks(
+    wanted: list[_Wanted], repeats: range, end: int, timelines: Path | None
+) -> Iterator[Task]:
+    """Goes round the cells for the first `end` of the `repeats`, and doubles `end` each time.
 
     A slow sweep that is cut short can then be compared, and a worker seldom needs a new scenario.
     """
     first = 0
-    while first < last:
-        for job, repeats in wanted:
-            for repeat in repeats:
-                if first <= repeat < end:
+    while first < len(repeats):
+        for job, lacking in wanted:
+            for repeat in lacking:
+                if first <= repeat - repeats.start < end:
                     yield Task(job, repeat, None if repeat else _timeline(timelines, job))
         first, end = end, 2 * end
 
