@@ -30,7 +30,7 @@ def run(
     from simopt.scenario import axes_of, simulate
     from simopt.study.plan.axes import at_least
 
-    scenario = _as_scenario(scenario)
+    scenario = as_scenario(scenario)
     if axes_of(scenario):
         scenario = scenario.replace({"sweep": {}})
     path = None if timeline is None else Path(timeline).expanduser()
@@ -61,7 +61,7 @@ def sweep(
     from simopt.study.execution.runner import run_grid
     from simopt.study.plan.grid import plan_grid
 
-    grid = plan_grid(_as_scenario(scenario), axes, repeats)
+    grid = plan_grid(as_scenario(scenario), axes, repeats)
     folder = None if out is None else Path(out).expanduser()
     with Display(in_logs=False) as watcher:
         data = run_grid(grid, folder, workers=workers, scheduler=scheduler, watcher=watcher)
@@ -75,7 +75,7 @@ def sweep(
     return Study(data)
 
 
-def _as_scenario(scenario: object) -> Scenario:
+def as_scenario(scenario: object) -> Scenario:
     from simopt.scenario import Scenario, load
 
     if isinstance(scenario, Scenario):

@@ -28,8 +28,8 @@ _MOST_CELLS_SHOWN = 50
 class Study:
     """The runs of a sweep, and what they say. `sweep` and `open_study` give you one."""
 
-    def __init__(self, data: StudyData) -> None:
-        self._data = data
+    def __init__(self, data: StudyData, cost: str | None = None) -> None:
+        self._data, self._cost = data, cost
 
     @property
     def name(self) -> str:
@@ -57,7 +57,7 @@ class Study:
         """One row a condition: its winner in `metric` ("" if none), the contenders and caveats."""
         from simopt.study.analysis.verdicts import verdict_table
 
-        return verdict_table(self._data, metric, at)
+        return verdict_table(self._data, self._metric(metric, at), at)
 
     def compare(
         self, metric: str | None = None, *, at: Mapping[str, Any] | None = None
@@ -68,13 +68,13 @@ class Study:
         """
         from simopt.study.analysis.comparisons import compare
 
-        return compare(self._data, metric, at)
+        return compare(self._data, self._metric(metric, at), at)
 
     def select(self, where: Mapping[str, Any]) -> Study:
         """The cells that have these values: one, or a list, for each swept key given."""
         from simopt.study.plan.selection import select
 
-        return Study(select(self._data, where))
+        return Study(select(self._data, where), self._cost)
 
     def plot(
         self,
@@ -144,7 +144,7 @@ class Study:
         from simopt.report import write_report
 
         target = self._folder("path") / "report.html" if path is None else Path(path).expanduser()
-        return write_report(self._data, target, metric, at)
+        return write_report(self._data, target, self._metric(metric, at), at)
 
     def export(
         self,
@@ -162,6 +162,7 @@ class Study:
         from simopt.report import export
 
         target = self._folder("folder") if folder is None else Path(folder).expanduser()
+        metric = self._metric(metric, at) if str(format).lower() == "latex" else metric
         return export(self._data, format, target, baseline, metric, at)
 
     def __repr__(self) -> str:
@@ -180,6 +181,10 @@ class Study:
             f"medians at the stop<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
             f"{''.join(f'<p>Note: {escape(note)}</p>' for note in notes)}</div>"
         )
+
+    def _metric(self, metric: str | None, at: object) -> str | None:
+        """A design's study is about the cost that was minimised, unless asked about another."""
+        return self._cost if metric is None and at is None else metric
 
     def _folder(self, argument: str) -> Path:
         if self._data.folder is None:

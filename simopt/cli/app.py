@@ -29,6 +29,14 @@ def _option(flag: str, metavar: str | None, help: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=help, show_default=False)
 
 
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file.")]
+Workers = Annotated[
+    int | None,
+    _option("--workers", "N", "Local processes; 1 is this one. Default: up to every core."),
+]
+Scheduler = Annotated[
+    str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
+]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `simopt run` wrote.")]
 Settings = Annotated[
     list[str] | None, _option("--set", "KEY=VALUE", "Change one key. May be repeated.")
@@ -77,7 +85,7 @@ def _before(
 
 @app.command()
 def run(
-    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file.")],
+    scenario: ScenarioFile,
     settings: Settings = None,
     sweeps: Annotated[
         list[str] | None, _option("--sweep", "KEY=A,B,C", "Add an axis. May be repeated.")
@@ -86,13 +94,8 @@ def run(
     out: Annotated[
         Path | None, _option("--out", "DIR", "Where to write. Default: results/SCENARIO.")
     ] = None,
-    workers: Annotated[
-        int | None,
-        _option("--workers", "N", "Local processes; 1 is this one. Default: up to every core."),
-    ] = None,
-    scheduler: Annotated[
-        str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: Annotated[bool, _option("--json", None, "Print only a JSON list of runs.")] = False,
     no_plots: Annotated[bool, _option("--no-plots", None, "Draw no figures.")] = False,
     timeline: Annotated[
@@ -112,6 +115,34 @@ def run(
             plots=not no_plots,
             timelines=timeline,
         )
+    raise typer.Exit(0 if succeeded else 1)
+
+
+@app.command()
+def design(
+    scenario: ScenarioFile,
+    settings: Settings = None,
+    minimize: Annotated[
+        str, _option("--minimize", "COST", "time (the default), messages, bytes or evaluations.")
+    ] = "time",
+    max_degree: Annotated[
+        str | None, _option("--max-degree", "N", "The most neighbours that a node may have.")
+    ] = None,
+    runs: Annotated[
+        str, _option("--runs", "N", "The most runs, the confirmation included. Default: 2000.")
+    ] = "2000",
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "Where to write. Default: results/SCENARIO-design.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Search for the topology that reaches the target most cheaply."""
+    with _exit_statuses():
+        from simopt.cli.design import design_topology
+
+        asked = {"minimize": minimize, "max_degree": max_degree, "runs": runs}
+        succeeded = design_topology(scenario, settings or [], asked, out, workers, scheduler)
     raise typer.Exit(0 if succeeded else 1)
 
 

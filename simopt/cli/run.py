@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from simopt.api.output import failures_in, overview, verdict_lines
 from simopt.api.progress import Display
@@ -22,6 +23,8 @@ from simopt.study.plan.axes import at_least, flatten
 from simopt.study.plan.grid import Grid, plan_grid
 from simopt.study.store.disk import is_out_of_room
 from simopt.study.store.staleness import Stale, objection_to
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -61,25 +64,18 @@ def run_study(
         grid = _plan(request)
 
         def run(folder: Path) -> StudyData:
-            try:
-                with Display(in_logs=True) as watcher:
-                    return run_grid(
-                        grid,
-                        folder,
-                        workers=workers,
-                        scheduler=scheduler,
-                        timelines=timelines,
-                        command=request.command(),
-                        watcher=watcher,
-                    )
-            except KeyboardInterrupt:
-                say(f"Interrupted. Finished runs are kept in {folder}; the same command resumes.")
-                raise
+            with Display(in_logs=True) as watcher:
+                return run_grid(
+                    grid,
+                    folder,
+                    workers=workers,
+                    scheduler=scheduler,
+                    timelines=timelines,
+                    command=request.command(),
+                    watcher=watcher,
+                )
 
-        if request.out:
-            folder, data = request.out, run(request.out)
-        else:
-            folder, data = _run_in_default_folder(Path("results", request.scenario.stem), grid, run)
+        folder, data = in_folder(request.out, Path("results", request.scenario.stem), grid, run)
     write_runs(data, folder / "runs.csv")
     if as_json:
         _print_json(data)
@@ -121,9 +117,22 @@ def _plan(request: Request) -> Grid:
     return grid
 
 
-def _run_in_default_folder(
-    first: Path, grid: Grid, run: Callable[[Path], StudyData]
-) -> tuple[Path, StudyData]:
+def in_folder(
+    out: Path | None, default: Path, grid: Grid, run: Callable[[Path], T]
+) -> tuple[Path, T]:
+    """Call `run` with the folder that was asked for, or else with one named after `default`."""
+
+    def resumable(folder: Path) -> T:
+        try:
+            return run(folder)
+        except KeyboardInterrupt:
+            say(f"Interrupted. Finished runs are kept in {folder}; the same command resumes.")
+            raise
+
+    return (out, resumable(out)) if out else _in_default_folder(default, grid, resumable)
+
+
+def _in_default_folder(first: Path, grid: Grid, run: Callable[[Path], T]) -> tuple[Path, T]:
     """Of `first`, `first-2` and so on: the one that holds this study, or else the next free one."""
     number, folder, passed = 1, first, ""
     while True:

@@ -8,6 +8,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from importlib.resources import files
+from itertools import chain, starmap
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,6 +26,7 @@ from simopt.study.data import StudyData
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _FIGURES = (
     ("Convergence against messages", "convergence", "messages"),
@@ -67,12 +69,25 @@ class Picture(NamedTuple):
     width: int
 
 
+class Opening(NamedTuple):
+    """What goes before a study's own finding and figures, and the function that made the study."""
+
+    lines: list[str]
+    figures: dict[str, Figure]
+    made_by: str
+
+
 def write_report(
-    data: StudyData, path: Path | str, metric: str | None = None, at: object = None
+    data: StudyData,
+    path: Path | str,
+    metric: str | None = None,
+    at: object = None,
+    opening: Opening | None = None,
 ) -> Path:
     """Write the finding, the figures, the tables and how to rerun the study."""
     import jinja2
 
+    opening = opening or Opening([], {}, "simopt.sweep")
     outcomes = outcomes_of(data)
     findings = findings_of(data, metric, at)
     metrics = dict.fromkeys(verdict.contest.metric for verdict in findings.verdicts)
@@ -87,7 +102,8 @@ def write_report(
         runs=sum(outcome.runs for outcome in outcomes),
         setup=what_was_run(data),
         findings=findings,
-        pictures=_pictures(data),
+        opening=opening,
+        pictures=chain(starmap(_picture, opening.figures.items()), _pictures(data)),
         summaries=summary_tables(data),
         tests={
             _METRIC_NAMES[c.metric] + " to the target" * is_to_target(c.metric, outcomes): [
@@ -114,13 +130,17 @@ def _pictures(data: StudyData) -> Iterator[Picture]:
             figure = figure_of(data, kind, x)
         except NotDrawable:
             continue
-        image, media = io.BytesIO(), "svg+xml"
-        render(figure, image, "svg")
-        if image.tell() > _LARGEST_SVG:
-            image, media = io.BytesIO(), "png"
-            render(figure, image, "png")
-        source = f"data:image/{media};base64,{base64.b64encode(image.getvalue()).decode()}"
-        yield Picture(title, source, round(figure.get_figwidth() * _PIXELS_PER_INCH))
+        yield _picture(title, figure)
+
+
+def _picture(title: str, figure: Figure) -> Picture:
+    image, media = io.BytesIO(), "svg+xml"
+    render(figure, image, "svg")
+    if image.tell() > _LARGEST_SVG:
+        image, media = io.BytesIO(), "png"
+        render(figure, image, "png")
+    source = f"data:image/{media};base64,{base64.b64encode(image.getvalue()).decode()}"
+    return Picture(title, source, round(figure.get_figwidth() * _PIXELS_PER_INCH))
 
 
 def _table(title: str, frame: pd.DataFrame, data: StudyData) -> Printed:

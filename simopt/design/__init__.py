@@ -1,0 +1,1 @@
+"""The search for a topology. This file imports nothing, because `import simopt` loads it."""

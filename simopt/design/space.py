@@ -1,0 +1,180 @@
+"""The graphs that a design may choose among, and the scenario on each of them."""
+
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from simopt import limits
+from simopt.engine.model.fault_settings import LinkDown
+from simopt.engine.model.node_ids import for_each_node
+from simopt.errors import InputError
+from simopt.inputs.units import SECOND
+from simopt.scenario import Scenario, resolved
+from simopt.scenario.rewiring import blueprint_of, rewired, table_of, topology_of
+from simopt.topologies import Topology
+from simopt.topologies.graph import directed
+
+MOST_NODES = 300
+Links = np.ndarray
+"""A graph as a symmetric matrix of booleans, with a false diagonal."""
+
+
+class Space:
+    """Connected graphs on a scenario's nodes, which have its `pinned` links and keep to a degree.
+
+    `sites` and `latency`, in seconds, are all 0 unless the nodes have fixed places.
+    """
+
+    def __init__(self, scenario: Scenario, max_degree: int | None) -> None:
+        self.notes: list[str] = []
+        self.nodes = nodes = blueprint_of(scenario).plan.nodes
+        if nodes < 2:
+            raise InputError("topology.nodes: one node has no topology to design")
+        limits.refuse_past(MOST_NODES, nodes, "topology.nodes", "nodes in a design")
+        self.max_degree = min(nodes - 1, nodes if max_degree is None else max_degree)
+        if self.max_degree < (least := min(2, nodes - 1)):
+            raise InputError(
+                f"max_degree: no connected graph on {nodes} nodes keeps to {max_degree}; "
+                f"give at least {least}"
+            )
+        self.moved = _as_physical(scenario)
+        if self.moved:
+            (key,) = self.moved
+            self.notes.append(
+                f"The links of {key.replace('network', 'topology')} have latencies or bandwidths "
+                f"of their own, which other links would lack. So it was taken as {key} too: "
+                "each link takes the fastest path through it."
+            )
+        self.scenario = scenario.replace(self.moved) if self.moved else scenario
+        blueprint = blueprint_of(self.scenario)
+        self.labels, self.underlay = blueprint.plan.labels, blueprint.plan.underlay
+        self.fanout: int = blueprint.plan.description.get("fanout", 0)
+        self.pinned = self._named_by_faults()
+        self.sites, self.latency = np.zeros(nodes, int), np.zeros((nodes, nodes))
+        if self.underlay is None:
+            return
+        self.underlay.refuse_unreachable_sites()
+        if self.underlay.sites is None:
+            self.notes.append(
+                "Each repeat places the nodes anew, so no fixed graph can follow the latencies. "
+                "To design for one placement, list its sites in network.placement."
+            )
+        else:
+            ground = self.underlay.ground(nodes, np.random.default_rng(0))
+            latency, _ = ground.route(*np.indices((nodes, nodes)).reshape(2, -1))
+            latency = latency.reshape(nodes, nodes)
+            self.sites, self.latency = ground.rows, (latency + latency.T) / 2 / SECOND
+
+    def sending_seconds(self, size: float) -> np.ndarray:
+        """How long a message of `size` bytes takes up each node's own link."""
+        network = blueprint_of(self.scenario).network
+        rates = for_each_node(network.uplink, self.nodes, np.inf)
+        rates = np.minimum(rates, for_each_node(network.downlink, self.nodes, np.inf))
+        if network.sharing and network.bandwidth:
+            rates = np.minimum(rates, network.bandwidth)
+        return 8 * size / rates
+
+    def holds(self, links: Links) -> bool:
+        is_sparse = links.sum(axis=1).max() <= self.max_degree
+        return is_sparse and links[self.pinned].all() and is_connected(links)
+
+    def quick_scenario(self, links: Links) -> Scenario:
+        """For a run of the search."""
+        graph = directed(self.nodes, *np.nonzero(links))
+        return rewired(self.scenario, replace(graph, labels=self.labels, fanout=self.fanout))
+
+    def scenario_on(self, links: Links) -> Scenario:
+        """As the user would write it."""
+        return self.scenario_with({"graph": self.graph_of(links), "fanout": self.fanout})
+
+    def scenario_with(self, table: dict[str, Any]) -> Scenario:
+        """With another [topology] table. Refused if anything else would then mean another thing."""
+        changes: dict[str, Any] = {"topology": None, "topology.nodes": self.nodes}
+        changes |= {f"topology.{key}": value for key, value in table.items()}
+        placement = _surroundings(self.scenario)["topology"].get("placement")
+        if isinstance(placement, list) and "name" in table:  # They may have gone by their names.
+            changes["network.placement"] = table_of(self.scenario, "network").get(
+                "placement", placement
+            )
+        scenario = self.scenario.replace(changes)
+        if _surroundings(scenario) != _surroundings(self.scenario):
+            raise InputError("topology: the nodes would lose their names or their places")
+        return scenario
+
+    def graph_of(self, links: Links) -> nx.Graph:
+        """With the nodes' names, by which they are placed, slowed and crashed."""
+        graph = nx.empty_graph(self.nodes)
+        nx.set_node_attributes(graph, dict(enumerate(self.labels or ())), "label")
+        graph.add_edges_from(np.argwhere(np.triu(links)).tolist())
+        return self._with_routes(graph, links) if self.moved else graph
+
+    def _with_routes(self, graph: nx.Graph, links: Links) -> nx.Graph:
+        """In the user's own scenario nothing lies under the topology, so its links must say it."""
+        carried, keys = topology_of(self.quick_scenario(links)), table_of(self.scenario, "network")
+        ends = carried.senders(), carried.targets
+        assert carried.latency is not None
+        written = carried.latency * (2 if keys.get("round_trip") else 1)
+        rates = np.full(carried.links, np.nan) if carried.bandwidth is None else carried.bandwidth
+        graph = graph.to_directed()
+        for a, b, latency, rate in zip(*(x.tolist() for x in (*ends, written, rates)), strict=True):
+            graph[a][b][str(keys.get("latency_from", "latency"))] = f"{latency} ns"
+            if not np.isnan(rate):
+                graph[a][b]["bandwidth"] = f"{rate!r} bit/s"
+        is_symmetric = all(graph[b][a] == values for a, b, values in graph.edges(data=True))
+        return graph.to_undirected() if is_symmetric else graph
+
+    def _named_by_faults(self) -> Links:
+        """A graph without such a link would dodge the fault."""
+        pinned = np.zeros((self.nodes, self.nodes), bool)
+        for fault in blueprint_of(self.scenario).faults:
+            for a, b in fault.links if isinstance(fault, LinkDown) and not fault.physical else ():
+                pinned[a, b] = pinned[b, a] = a != b
+        if (most := pinned.sum(axis=1).max()) > self.max_degree:
+            raise InputError(
+                f"max_degree: the faults name {most} links of one node, and every graph must have "
+                f"them; give at least {most}"
+            )
+        if most:
+            self.notes.append("Every graph that was tried has the links that the faults name.")
+        return pinned
+
+
+def links_of(topology: Topology) -> Links:
+    """Who is linked to whom, in either direction."""
+    if not topology.listed:
+        return ~np.eye(topology.nodes, dtype=bool)
+    links = np.zeros((topology.nodes, topology.nodes), bool)
+    links[topology.senders(), topology.targets] = True
+    return links | links.T
+
+
+def is_connected(links: Links) -> bool:
+    reached = new = np.arange(len(links)) == 0
+    while new.any():
+        new = links[new].any(axis=0) & ~reached
+        reached = reached | new
+    return bool(reached.all())
+
+
+def _as_physical(scenario: Scenario) -> dict[str, Any]:
+    """The change that puts a topology whose links have figures of their own under itself."""
+    plan, table = blueprint_of(scenario).plan, table_of(scenario, "topology")
+    given = plan.source
+    if plan.underlay or not isinstance(given, Topology):
+        return {}
+    if given.latency is None and given.bandwidth is None:
+        return {}
+    if "directed" in table:
+        raise InputError(
+            "topology.directed: the file has latencies or bandwidths, so a design takes it as the "
+            "physical network, which has no such key; state the directions in the file"
+        )
+    key = "file" if "file" in table else "graph"
+    return {f"network.{key}": table[key]}
+
+
+def _surroundings(scenario: Scenario) -> dict[str, Any]:
+    described = resolved(scenario)
+    return described | {"topology": described["topology"].get("network", {})}

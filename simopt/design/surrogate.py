@@ -1,0 +1,79 @@
+"""A guess at a graph's score from its shape, fitted to the runs so far."""
+
+import numpy as np
+
+from simopt.design.space import Space
+from simopt.scenario.rewiring import blueprint_of
+
+_MEMORY = 0.97  # the weight that is left to earlier heats after each new one
+_RIDGE = 1e-3
+# One graph that is far worse than the rest must not decide the fit.
+_OUTLIER = 0.3
+_LEAK = 1e-7
+
+
+class Surrogate:
+    """A linear model of the score in the logarithms of a few figures of a graph."""
+
+    def __init__(self, space: Space, message_size: float) -> None:
+        self._latency, self._sending = space.latency, space.sending_seconds(message_size)
+        self._takes_turns = not blueprint_of(space.scenario).network.sharing
+        self._is_apart = space.sites[:, None] != space.sites
+        self._at_site = (space.sites[:, None] == np.unique(space.sites)).astype(float)
+        self._gram: np.ndarray | float = 0.0
+        self._moments: np.ndarray | float = 0.0
+        self._weights: np.ndarray | None = None
+
+    def figures(self, graphs: np.ndarray) -> np.ndarray:
+        """A row for each of a stack of graphs; NaN for one that is not connected."""
+        nodes, links = graphs.shape[1], graphs.astype(float)
+        degrees = links.sum(axis=2)
+        laplacians = 1 / nodes - links
+        laplacians[:, range(nodes), range(nodes)] += degrees + _LEAK
+        inverses = np.linalg.inv(laplacians) - 1 / nodes
+        resistance = np.trace(inverses, axis1=1, axis2=2)
+        crossing = (links * self._is_apart).sum(axis=2) @ self._at_site
+        figures = np.log(
+            [
+                # How slowly it mixes: over all its modes, and mostly by the slowest.
+                resistance,
+                np.sqrt(np.einsum("gij,gij->g", inverses, inverses)),
+                # How much it sends, and how unevenly.
+                degrees.sum(axis=1),
+                (1 / np.maximum(degrees, 1)).sum(axis=1),
+                (degrees**2).sum(axis=1),
+                ((crossing**8).sum(axis=1) + 1) ** (1 / 8),
+                *self._paces(links, degrees),
+            ]
+        ).T
+        figures[resistance > 0.5 / _LEAK] = np.nan
+        return figures
+
+    def _paces(self, links: np.ndarray, degrees: np.ndarray) -> list[np.ndarray]:
+        """The slowest link's round trip, which paces synchronous rounds; and two soft maxima."""
+        queued = links.cumsum(axis=2) if self._takes_turns else degrees[:, :, None]
+        delays = (self._latency + queued * self._sending[:, None]) * links
+        trips = (delays + delays.transpose(0, 2, 1)).reshape(len(links), -1)
+        slowest = trips.max(axis=1)
+        if not slowest.all():
+            slowest, trips = slowest + 1e-9, trips + 1e-9 * links.reshape(trips.shape)
+        fourth = np.square(np.square(trips / slowest[:, None]))
+        eighth = np.square(fourth)
+        soft = np.einsum("gi,gi->g", eighth, eighth) ** (1 / 16)
+        softer = (fourth.sum(axis=1) / degrees.sum(axis=1)) ** (1 / 4)
+        return [slowest, slowest * soft, slowest * softer]
+
+    def guess(self, figures: np.ndarray) -> np.ndarray:
+        """Scores, up to a constant."""
+        return np.zeros(len(figures)) if self._weights is None else figures @ self._weights
+
+    def learn(self, figures: np.ndarray, scores: np.ndarray, weight: float = 1.0) -> np.ndarray:
+        """From one heat, whose own level is of no interest. Gives what the guesses now miss."""
+        figures = figures - figures.mean(axis=0)
+        scores = np.minimum(scores, np.median(scores) + _OUTLIER)
+        scores = scores - scores.mean()
+        self._gram = _MEMORY * self._gram + weight * figures.T @ figures
+        self._moments = _MEMORY * self._moments + weight * figures.T @ scores
+        ridge = _RIDGE * np.eye(figures.shape[1])
+        self._weights = np.linalg.solve(self._gram + ridge, self._moments)
+        return scores - self.guess(figures)
