@@ -24,6 +24,7 @@ class Surrogate:
         self._moments: np.ndarray | float = 0.0
         self._weights: np.ndarray | None = None
 
+    @np.errstate(divide="ignore", invalid="ignore")  # A graph may have lost all its links.
     def figures(self, graphs: np.ndarray) -> np.ndarray:
         """A row for each of a stack of graphs; NaN for one that is not connected."""
         nodes, links = graphs.shape[1], graphs.astype(float)

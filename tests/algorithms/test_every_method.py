@@ -17,6 +17,7 @@ from tests.algorithms.matrix import (
     run_small,
     small_scenario,
 )
+from tests.topologies.helpers import ground_for
 
 RANDOM_LATENCY = {"latency": {"distribution": "lognormal", "median": "1 ms", "sigma": 1}}
 # A step takes about a millisecond in every method, so that faults strike in mid-run.
@@ -67,7 +68,7 @@ def test_it_runs_on_every_topology_that_suits_it(method, name):
         with pytest.raises(simopt.InputError, match="one-way"):
             small_scenario(method, topology=topology)
         return
-    result = run_small(method, topology=topology, network=RANDOM_LATENCY)
+    result = run_small(method, topology=topology, network=RANDOM_LATENCY | ground_for(name))
     assert (result.stopped_by, result.rounds, result.lost) == ("rounds", 8, 0)
     assert (result.messages == 0) == (name == "isolated")
 

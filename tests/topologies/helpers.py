@@ -2,7 +2,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simopt.topologies import plan_network
+from simopt.topologies import GENERATORS, plan_network
+from simopt.topologies.generators.constructions import Construction
 
 RING = {"name": "ring", "nodes": 8}
 MS = 10**6
@@ -12,6 +13,11 @@ def plan(topology, network=None, *, default=RING, folder=Path(), rounds=None, **
     return plan_network(
         topology, network or {}, default=default, folder=folder, rounds=rounds, **fallbacks
     )
+
+
+def ground_for(name):
+    """The keys of [network] that a named topology needs."""
+    return {"name": "racks", "racks": 2} if issubclass(GENERATORS[name], Construction) else {}
 
 
 def build(seed=0, **topology):

@@ -10,13 +10,13 @@ import pytest
 from simopt.errors import InputError
 from simopt.topologies import GENERATORS, PERMANENT, topology_keys
 from simopt.topologies.graph import component_roots
-from tests.topologies.helpers import as_networkx, build, built, links, plan
+from tests.topologies.helpers import as_networkx, build, built, ground_for, links, plan
 
 
 @pytest.mark.parametrize("nodes", [1, 2, 4, 16])
 @pytest.mark.parametrize("name", GENERATORS)
 def test_every_generator_gives_sorted_rows_without_loops_and_an_honest_plan(name, nodes):
-    planned = pickle.loads(pickle.dumps(plan({"name": name, "nodes": nodes})))
+    planned = pickle.loads(pickle.dumps(plan({"name": name, "nodes": nodes}, ground_for(name))))
     graph = built(planned)
     pairs = links(graph)
     assert (graph.nodes, graph.offsets.dtype, graph.targets.dtype) == (nodes, np.int64, np.int32)
@@ -24,7 +24,7 @@ def test_every_generator_gives_sorted_rows_without_loops_and_an_honest_plan(name
     assert planned.one_way == any((b, a) not in pairs for a, b in pairs)
     assert links(built(planned)) == pairs
     assert json.loads(json.dumps(planned.describe()))["nodes"] == nodes
-    if name not in ("erdos-renyi", "clerc-random", "connected-random"):
+    if name not in ("erdos-renyi", "clerc-random", "connected-random", "nearest"):
         assert planned.links == len(pairs)
 
 
@@ -180,7 +180,7 @@ def test_fixed_topologies_import_neither_networkx_nor_scipy():
     code = (
         "import sys, pathlib, simopt.topologies as t\n"
         "for name, family in t.GENERATORS.items():\n"
-        "    if not family.random:\n"
+        "    if not family.random and not hasattr(family, 'on'):\n"
         "        t.plan_network({'name': name}, {}, default={}, folder=pathlib.Path(),"
         " rounds=None).build(None)\n"
         "print({'networkx', 'scipy'} & set(sys.modules))"
