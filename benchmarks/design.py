@@ -45,22 +45,25 @@ def main(arguments: list[str] | None = None) -> None:
         "own work",
     )
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-    for name, scenario in cases(options.networks):
+    for name, scenario, degree in cases(options.networks):
         for seed in options.seeds if options.only.lower() in name.lower() else ():
-            row = measure(scenario.replace({"seed": seed}), options.runs, options.workers)
+            row = measure(scenario.replace({"seed": seed}), degree, options.runs, options.workers)
             print(f"| {name} | {seed} | {' | '.join(row)} |", flush=True)
 
 
-def cases(folder: Path | None) -> Iterator[tuple[str, simopt.Scenario]]:
+def cases(folder: Path | None) -> Iterator[tuple[str, simopt.Scenario, int | None]]:
+    """Each with its name and its greatest degree."""
     if folder is None:
         networks = {f"drawn {name}": _drawn(*shape) for name, shape in _DRAWN.items()}
     else:
         networks = {name: nx.read_gml(folder / file, label="id") for name, file in FILES.items()}
     for name, network in networks.items():
-        yield f"{name}, admm", _fitting("admm", len(network), _wide_area(network), "0.2 ms")
+        yield f"{name}, admm", _fitting("admm", len(network), _wide_area(network), "0.2 ms"), None
     racks = {"name": "racks", "racks": 4, "bandwidth": "10 Gbit/s", "trunk": "10 Gbit/s"}
     racks |= {"latency": "20 us", "message_size": "10 MB"}
-    yield "racks, gradient-tracking", _fitting("gradient-tracking", 16, racks, "5 ms")
+    tracking = _fitting("gradient-tracking", 16, racks, "5 ms")
+    yield "racks, gradient-tracking", tracking, None
+    yield "racks, gradient-tracking, max_degree 4", tracking, 4
     name, network = next(iter(networks.items()))
     yield (
         f"{name}, multiswarm",
@@ -72,10 +75,13 @@ def cases(folder: Path | None) -> Iterator[tuple[str, simopt.Scenario]]:
             compute={"evaluation": "1 ms"},
             stop={"error": 1e-3},
         ),
+        None,
     )
 
 
-def measure(scenario: simopt.Scenario, runs: int, workers: int | None) -> list[str]:
+def measure(
+    scenario: simopt.Scenario, degree: int | None, runs: int, workers: int | None
+) -> list[str]:
     """Own work is all that goes on while no run is being made or stored."""
     simopt.run(scenario)  # Compiling is not timed.
     running, run = [], Machine.run
@@ -87,7 +93,7 @@ def measure(scenario: simopt.Scenario, runs: int, workers: int | None) -> list[s
 
     with patch.object(Machine, "run", timed):
         began = time.perf_counter()
-        design = simopt.design(scenario, runs=runs, workers=workers)
+        design = simopt.design(scenario, max_degree=degree, runs=runs, workers=workers)
         seconds = time.perf_counter() - began
     found = design.study.summary().iloc[0]
     usual = simopt.sweep(scenario, {"topology.name": USUAL}, repeats=found["runs"], workers=workers)
@@ -97,7 +103,7 @@ def measure(scenario: simopt.Scenario, runs: int, workers: int | None) -> list[s
         f"{design.gain:.2f} ({low:.2f} to {high:.2f})"
         + ", not confirmed" * (design.recommended != "designed"),
         f"{usual.summary()['expected_time'].min() / found['expected_time']:.2f}",
-        f"{2 * design.graph.number_of_edges() / len(design.graph):.1f}",
+        f"{2 * design.graph.to_undirected().number_of_edges() / len(design.graph):.1f}",
         f"{seconds:.0f}",
         f"{1 - sum(running) / seconds:.0%}",
     ]

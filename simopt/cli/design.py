@@ -46,7 +46,9 @@ def design_topology(
         say(f"Note: {note}")
     say(f"In {folder}: {GRAPH_FILE}, report.html, study.sqlite, runs.csv")
     if pairs := _recommended(designed, scenario, folder):
-        again = [word for pair in (*settings, *pairs) for word in ("--set", pair)]
+        kept = [pair for pair in settings if not pair.strip().lower().startswith("topology")]
+        pairs = [pair for pair in pairs if pair != "topology.fanout=0" or kept != settings]
+        again = [word for pair in (*kept, *pairs) for word in ("--set", pair)]
         say(f"To use it: {command_line(['simopt', 'run', str(path), *again])}")
     for line in (failures := failures_in(designed.data)):
         say(line)
@@ -63,9 +65,7 @@ def _recommended(designed: Designed, own: Scenario, folder: Path) -> list[str]:
     elif "name" not in keys:
         return []
     # Every key is given, since one of the scenario's own would be carried over.
-    changes = {
-        f"topology.{key}": value for key, value in keys.items() if value and key != "network"
-    }
+    changes = {f"topology.{key}": value for key, value in keys.items() if key != "network"}
     changes |= {
         f"network.{key}": value
         for key, value in table_of(scenario, "network").items()

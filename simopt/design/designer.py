@@ -16,7 +16,7 @@ from simopt.design.space import Space
 from simopt.design.starts import entered, starts_in
 from simopt.errors import InputError, RunError
 from simopt.report.text.findings import findings_of
-from simopt.scenario import Scenario, axes_of, source_of
+from simopt.scenario import Scenario, axes_of, notes_of, source_of
 from simopt.settings import pick
 from simopt.study.analysis.outcomes import target_in_words
 from simopt.study.data import StudyData
@@ -122,13 +122,19 @@ def carry_out(
         rng = np.random.default_rng(space.scenario.seed)
         starts = entered(space, (entrant.links for entrant in (*best, *brief.starts)))
         links, steps = search(space, judge, list(starts), searching, rng)
-        # A named topology that the search found again is no gain, even if its own runs were unlucky.
+        # Finding a named topology again is no gain, even if its own runs were unlucky.
         twins = [rival for rival in rivals if rival not in best and is_twin(rival, links, space)]
         named = [*best[: len(best) - bool(twins)], *twins[:1]]
         entrants = [Entrant(DESIGNED, space.scenario_on(links), links), *named]
         bench.make(grid_of(brief.grid, entrants, repeats), command=command)
     data = bench.study()
-    data = replace(data, notes=(*space.notes, *_failures(judge), *data.notes))
+    # The entrants reach the same nodes and sites by other keys, which is no news.
+    own = notes_of(space.scenario)
+    incidental = {note for e in entrants for note in notes_of(e.scenario)} - {*own}
+    notes = [note for note in data.notes if note not in incidental]
+    data = replace(
+        data, notes=tuple(dict.fromkeys((*space.notes, *_failures(judge), *own, *notes)))
+    )
     return Designed(space, brief.cost, entrants, data, finding_of(data, brief.cost), steps)
 
 

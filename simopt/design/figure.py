@@ -71,8 +71,10 @@ def _draw_search(ax: Axes, designed: Designed) -> None:
     windows = (ordered[max(k - _SMOOTHED, 0) : k + _SMOOTHED + 1] for k in range(len(runs)))
     ax.plot(runs, [*map(np.median, windows)], color=INK, lw=1, label="their running median")
     if (missed := np.isnan(costs)).any():
-        top = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": INK, "ms": 3}
-        ax.plot(runs[missed], np.ones(missed.sum()), "x", label="a miss", **top)
+        (crosses,) = ax.plot(
+            runs[missed], np.ones(missed.sum()), "x", transform=ax.get_xaxis_transform()
+        )
+        crosses.set(label="a miss", clip_on=False, color=INK, markersize=3)
     expected = {o.cell.label: o.expected(designed.cost) for o in outcomes_of(designed.data)}
     labels = designed.entrants[0].label, designed.finding.baseline
     for label, colour, dash in zip(labels, (_BLUE, _ORANGE), ("--", ":"), strict=True):

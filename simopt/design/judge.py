@@ -92,7 +92,7 @@ class Judge:
         while len(live) <= end - self.spent:
             stages = max(math.ceil(math.log2(len(live) / keep)), 1)
             repeats = max((end - self.spent) // stages // len(live), 1)
-            field = [entrants[k] for k in live]
+            field = [entrants[k] for k in live.tolist()]
             heat = self.heat(field, repeats)
             if watch:
                 watch(field, heat)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simopt.design.space import Links, Space
+from simopt.design.space import Links, Space, is_one_way
 
 _TRADES = 0.15  # the share of proposals in which two nodes trade places
 
@@ -12,26 +12,30 @@ def proposals(
 ) -> np.ndarray:
     """A stack of graphs, each with up to `most` links added and up to `most` dropped.
 
-    They keep to the greatest degree where they can, but need not be connected.
+    If `links` has a one-way link, each direction is changed by itself. The graphs keep to the
+    greatest degree where they can, but need not be connected.
     """
-    graphs, upper = np.repeat(links[None], count, axis=0), np.triu(np.ones_like(links), 1)
+    graphs, both_ways = np.repeat(links[None], count, axis=0), not is_one_way(links)
+    free = np.triu(np.ones_like(links), 1) if both_ways else ~np.eye(len(links), dtype=bool)
     # A link that is slower than all the others slows every round.
     length = space.latency / (space.latency[links].max() or 1)
-    to_add = (upper & ~links) * np.exp(-np.minimum(10 * np.maximum(length - 1, 0), 5))
-    to_drop = (upper & links & ~space.pinned) * (1 + 3 * np.minimum(length, 1) ** 8)
+    to_add = (free & ~links) * np.exp(-np.minimum(10 * np.maximum(length - 1, 0), 5))
+    to_drop = (free & links & ~space.pinned) * (1 + 3 * np.minimum(length, 1) ** 8)
     for weights, state in ((to_drop, False), (to_add, True)):
         if weights.any():
             rows = np.repeat(np.arange(count), rng.integers(most + 1, size=count))
             pairs = rng.choice(weights.size, rows.size, p=weights.ravel() / weights.sum())
             a, b = np.divmod(pairs, space.nodes)
-            graphs[rows, a, b] = graphs[rows, b, a] = state
-    for row in np.flatnonzero(graphs.sum(axis=2).max(axis=1) > space.max_degree):
+            graphs[rows, a, b] = state
+            if both_ways:
+                graphs[rows, b, a] = state
+    for row in np.flatnonzero(both_ways & (graphs.sum(axis=2).max(axis=1) > space.max_degree)):
         _make_room(space, graphs[row], links & ~space.pinned, rng)
     hubs = links.sum(axis=1) ** 2
     for row in np.flatnonzero(rng.random(count) < _TRADES):
-        a, b = rng.choice(space.nodes, p=hubs / hubs.sum()), rng.integers(space.nodes)
+        pair = [rng.choice(space.nodes, p=hubs / hubs.sum()), rng.integers(space.nodes)]
         order = np.arange(space.nodes)
-        order[[a, b]] = b, a
+        order[pair] = pair[::-1]
         graphs[row] = links[order][:, order] | space.pinned
     return graphs
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from simopt.design.judge import FIRST_REPEAT, Entrant
-from simopt.design.space import Links, Space, is_connected, links_of
+from simopt.design.space import Links, Space, greatest_degree, is_connected, links_of
 from simopt.errors import InputError
 from simopt.inputs.units import SECOND
 from simopt.scenario import Scenario
@@ -44,7 +44,7 @@ def rivals_in(space: Space) -> list[Entrant]:
 
 def is_twin(rival: Entrant, links: Links, space: Space) -> bool:
     plan = blueprint_of(rival.scenario).plan
-    is_plain = plan.fanout == space.fanout and not (plan.one_way or isinstance(plan.source, Drawn))
+    is_plain = plan.fanout == space.fanout and not isinstance(plan.source, Drawn)
     return is_plain and np.array_equal(rival.links, links)
 
 
@@ -79,7 +79,7 @@ def _as_a_graph(space: Space, label: str, generator: Generator) -> tuple[str, Sc
         topology = generator.on(space.latency * SECOND)
     else:
         raise InputError(f"{label} has no latencies to follow")
-    if topology.changes or generator.one_way():
+    if topology.changes or topology.in_turn:
         raise InputError(f"{label} is more than its links")
     links = links_of(topology)
     how = "with the faults' links" if (space.pinned & ~links).any() else "as a graph"
@@ -95,7 +95,7 @@ def _keeps_its_degree(scenario: Scenario, space: Space) -> bool:
         return True
     degrees = set()
     for draw in range(_DRAWS_CHECKED if blueprint_of(scenario).plan.random else 1):
-        degrees.add(links_of(topology_of(scenario, FIRST_REPEAT + draw)).sum(axis=1).max())
+        degrees.add(greatest_degree(links_of(topology_of(scenario, FIRST_REPEAT + draw))))
         if len(degrees) > 1 or max(degrees) > space.max_degree:
             return False
     return True

@@ -81,7 +81,9 @@ def _walk(
             continue
         heat, shapes = judge.heat(field), np.array([figures[e.links.tobytes()] for e in field])
         scores, costs = heat.scores[:, 0], heat.costs[:, 0]
-        steps.append(Step(judge.spent, int(here.links.sum()) // 2, float(costs[0])))
+        steps.append(
+            Step(judge.spent, int(np.triu(here.links | here.links.T).sum()), float(costs[0]))
+        )
         surprises = surrogate.learn(shapes, scores)
         beliefs = (surrogate.guess(shapes) + _TRUST * surprises).round(7)
         # Any hit leads all misses; among misses alone, the runs decide.

@@ -18,7 +18,7 @@ from simopt.topologies.graph import directed
 
 MOST_NODES = 300
 Links = np.ndarray
-"""A graph as a symmetric matrix of booleans, with a false diagonal."""
+"""A graph as a matrix of booleans, with a row a sender and a false diagonal."""
 
 
 class Space:
@@ -77,8 +77,8 @@ class Space:
         return 8 * size / rates
 
     def holds(self, links: Links) -> bool:
-        is_sparse = links.sum(axis=1).max() <= self.max_degree
-        return is_sparse and links[self.pinned].all() and is_connected(links)
+        is_sparse = greatest_degree(links) <= self.max_degree
+        return is_sparse and (links | links.T)[self.pinned].all() and is_connected(links)
 
     def quick_scenario(self, links: Links) -> Scenario:
         """For a run of the search."""
@@ -105,9 +105,9 @@ class Space:
 
     def graph_of(self, links: Links) -> nx.Graph:
         """With the nodes' names, by which they are placed, slowed and crashed."""
-        graph = nx.empty_graph(self.nodes)
+        graph = nx.empty_graph(self.nodes, nx.DiGraph if is_one_way(links) else nx.Graph)
         nx.set_node_attributes(graph, dict(enumerate(self.labels or ())), "label")
-        graph.add_edges_from(np.argwhere(np.triu(links)).tolist())
+        graph.add_edges_from(np.argwhere(links).tolist())
         return self._with_routes(graph, links) if self.moved else graph
 
     def _with_routes(self, graph: nx.Graph, links: Links) -> nx.Graph:
@@ -122,7 +122,7 @@ class Space:
             graph[a][b][str(keys.get("latency_from", "latency"))] = f"{latency} ns"
             if not np.isnan(rate):
                 graph[a][b]["bandwidth"] = f"{rate!r} bit/s"
-        is_symmetric = all(graph[b][a] == values for a, b, values in graph.edges(data=True))
+        is_symmetric = all(graph[b].get(a) == values for a, b, values in graph.edges(data=True))
         return graph.to_undirected() if is_symmetric else graph
 
     def _named_by_faults(self) -> Links:
@@ -142,20 +142,32 @@ class Space:
 
 
 def links_of(topology: Topology) -> Links:
-    """Who is linked to whom, in either direction."""
     if not topology.listed:
         return ~np.eye(topology.nodes, dtype=bool)
     links = np.zeros((topology.nodes, topology.nodes), bool)
     links[topology.senders(), topology.targets] = True
-    return links | links.T
+    return links
+
+
+def is_one_way(links: Links) -> bool:
+    return bool((links != links.T).any())
+
+
+def greatest_degree(links: Links) -> int:
+    """A neighbour counts once, whichever way the link runs."""
+    return int((links | links.T).sum(axis=1).max())
 
 
 def is_connected(links: Links) -> bool:
-    reached = new = np.arange(len(links)) == 0
-    while new.any():
-        new = links[new].any(axis=0) & ~reached
-        reached = reached | new
-    return bool(reached.all())
+    """Whether each node can reach every other, along the links' directions."""
+    for ways in (links, links.T):
+        reached = new = np.arange(len(links)) == 0
+        while new.any():
+            new = ways[new].any(axis=0) & ~reached
+            reached = reached | new
+        if not reached.all():
+            return False
+    return True
 
 
 def _as_physical(scenario: Scenario) -> dict[str, Any]:

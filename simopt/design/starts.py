@@ -8,7 +8,7 @@ from simopt.design.judge import Entrant
 from simopt.design.space import Links, Space
 from simopt.errors import InputError
 from simopt.inputs.units import SECOND
-from simopt.topologies.generators.constructions import with_ties_broken
+from simopt.topologies.generators.constructions import short_tour, with_ties_broken
 from simopt.topologies.graph import component_roots
 
 # The share of all pairs that is near enough to link, and the mean degree. Likelier ones go first.
@@ -44,6 +44,11 @@ def entered(
 def _suited(space: Space) -> Iterator[Links]:
     tree, pairs = _short_tree(space), np.triu_indices(space.nodes, 1)
     distance = space.latency if space.latency.any() else space.sites[:, None] != space.sites
+    # Round a one-way ring, rounds go at the mean delay of its links rather than at the greatest.
+    tour = short_tour(with_ties_broken(distance * SECOND))
+    ring = space.pinned.copy()
+    ring[tour, np.roll(tour, -1)] = True
+    yield ring
     for degree in _DEGREES:
         for share in _SHARES:
             is_near = distance <= np.quantile(distance[pairs], share, method="lower")

@@ -29,8 +29,9 @@ class Surrogate:
         """A row for each of a stack of graphs; NaN for one that is not connected."""
         nodes, links = graphs.shape[1], graphs.astype(float)
         degrees = links.sum(axis=2)
-        laplacians = 1 / nodes - links
-        laplacians[:, range(nodes), range(nodes)] += degrees + _LEAK
+        mutual = (links + links.transpose(0, 2, 1)) / 2  # A one-way link counts half.
+        laplacians = 1 / nodes - mutual
+        laplacians[:, range(nodes), range(nodes)] += mutual.sum(axis=2) + _LEAK
         inverses = np.linalg.inv(laplacians) - 1 / nodes
         resistance = np.trace(inverses, axis1=1, axis2=2)
         crossing = (links * self._is_apart).sum(axis=2) @ self._at_site

@@ -25,7 +25,7 @@ def topology_of(scenario: Scenario, repeat: int = 0) -> Topology:
 
 
 def rewired(scenario: Scenario, graph: Topology) -> Scenario:
-    """The same nodes on the two-way links of `graph`, which the method may refuse.
+    """The same nodes on the links of `graph`, which the method may refuse.
 
     No file is read again, so it is far quicker than `replace`. The copy has no tables: it can
     only be run.

@@ -58,7 +58,7 @@ class NetworkPlan:
         return copy.deepcopy(self.description)
 
     def with_links(self, graph: Topology) -> "NetworkPlan":
-        """The same nodes and physical network, under a graph whose links all run both ways."""
+        """The same nodes and physical network, under another graph."""
         digest = hashlib.sha256(graph.offsets.tobytes() + graph.targets.tobytes()).hexdigest()
         description = {"graph": {"sha256": digest}, "nodes": self.nodes, "fanout": graph.fanout}
         if self.underlay is not None:
@@ -66,7 +66,7 @@ class NetworkPlan:
         return replace(
             self,
             links=graph.links,
-            one_way=False,
+            one_way=bool(graph.one_way_links().any()),
             source=graph,
             description=description,
             fanout=graph.fanout,

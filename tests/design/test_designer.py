@@ -99,14 +99,26 @@ def test_a_folder_serves_another_budget_but_not_a_changed_scenario(tmp_path):
 def test_the_command_shows_progress_writes_its_files_and_says_how_to_use_them(cli, monkeypatch):
     monkeypatch.setattr("simopt.api.progress._SECONDS_BETWEEN_LINES", 0)
     status, out, err = cli(
-        "design", "s.toml", "--runs", "300", "--max-degree", "4", "--workers", "1"
+        "design",
+        "s.toml",
+        "--runs",
+        "300",
+        "--max-degree",
+        "4",
+        "--workers",
+        "1",
+        "--set",
+        "topology.name=tree",
     )
     assert status == 0
     assert "Fastest: designed" in out and "95% interval" in out
     assert "200 of 300 runs" in err
     page = Path("results/s-design/report.html").read_text("utf-8")
     assert out.splitlines()[-1] in page and "beside the best named one" in page
-    assert "simopt design s.toml --minimize time --max-degree 4 --runs 300" in page
+    assert (
+        "simopt design s.toml --set topology.name=tree --minimize time --max-degree 4 --runs 300"
+        in page
+    )
     _, *command = shlex.split(err.splitlines()[-1].removeprefix("To use it: "))
     assert cli(*command, "--repeats", "2", "--no-plots", "--out", "again")[0] == 0
     confirmed = prints(simopt.open_study("results/s-design"))

@@ -12,7 +12,7 @@ from simopt.design.moves import proposals
 from simopt.design.space import Space
 from simopt.design.surrogate import Surrogate
 from simopt.scenario import simulate
-from tests.design.cases import design, fitting
+from tests.design.cases import design, fitting, prints, prints_of
 
 
 def test_on_five_nodes_it_ends_within_3_percent_of_the_best_of_all_728_graphs():
@@ -57,6 +57,23 @@ def test_the_graph_and_its_rivals_are_connected_and_keep_to_the_degree(most):
     for run in range(0, len(found.study.runs), 10):
         nodes = found.study.nodes(run)
         assert (nodes["sent"] <= most * nodes["steps"]).all()
+
+
+def relay(node):
+    """Two steps, with a wait for each sender between them."""
+    yield node.evaluate([1])
+    yield node.exchange(0)
+    yield node.evaluate([0])
+
+
+def test_links_run_one_way_where_the_method_takes_that_and_it_pays(tmp_path):
+    tables = {"problem": {"name": "sphere", "dim": 1, "shift": False}, "stop": {"worst_error": 0}}
+    scenario = fitting(6, algorithm={"function": relay}, **tables)
+    found = design(scenario, minimize="messages", out=tmp_path)
+    assert found.graph.is_directed() and nx.is_strongly_connected(found.graph)
+    assert found.graph.number_of_edges() == 6
+    again = scenario.replace({"topology.file": tmp_path / "topology.json"})
+    assert prints_of(again) == prints(found.study)[:2]
 
 
 def test_a_graph_whose_nodes_are_all_full_can_still_be_changed():

@@ -140,7 +140,7 @@ def test_a_graph_on_which_the_users_method_raises_is_avoided_and_reported():
     tables = {"problem": {"name": "sphere", "dim": 1, "shift": False}, "stop": {"worst_error": 0}}
     scenario = simopt.Scenario(algorithm={"function": needs_a_hub}, topology={"nodes": 6}, **tables)
     found = design(scenario, runs=150)
-    assert found.graph.degree[0] == 3
+    assert len(found.graph[0]) == 3
     assert any("of the search's" in note and "too few" in note for note in found.study.notes)
     with pytest.raises(simopt.RunError, match=r"every named topology failed.*too few"):
         design(scenario, max_degree=2)

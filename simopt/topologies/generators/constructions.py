@@ -49,12 +49,7 @@ class ShortestRing(Construction):
         return self.nodes * min(2, self.nodes - 1)
 
     def _pairs(self, distance: np.ndarray) -> Pairs:
-        tour = np.arange(self.nodes)
-        if self.nodes > 3:
-            import networkx as nx
-
-            tour = np.array(nx.approximation.christofides(nx.from_numpy_array(distance))[:-1])
-            _uncross(tour, distance)
+        tour = short_tour(distance)
         return tour, np.roll(tour, -1)
 
 
@@ -98,8 +93,13 @@ def _least_tree(distance: np.ndarray) -> Pairs:
     return np.arange(1, nodes), parent[1:]
 
 
-def _uncross(tour: np.ndarray, distance: np.ndarray) -> None:
-    """2-opt: reverse the stretch that saves most, until none saves anything."""
+def short_tour(distance: np.ndarray) -> np.ndarray:
+    """Christofides' order of the nodes, with stretches reversed for as long as that saves any."""
+    if len(distance) <= 3:
+        return np.arange(len(distance))
+    import networkx as nx
+
+    tour = np.array(nx.approximation.christofides(nx.from_numpy_array(distance))[:-1])
     while True:
         after = np.roll(tour, -1)
         now = distance[tour, after]
@@ -107,5 +107,5 @@ def _uncross(tour: np.ndarray, distance: np.ndarray) -> None:
         saving = np.triu(now[:, None] + now - swapped, 2)
         i, j = np.unravel_index(saving.argmax(), saving.shape)
         if saving[i, j] <= 1e-12 * now.max():
-            return
+            return tour
         tour[i + 1 : j + 1] = tour[i + 1 : j + 1][::-1].copy()
