@@ -1,6 +1,7 @@
 """A guess at a graph's score from its shape, fitted to the runs so far."""
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from simopt.design.space import Space
 from simopt.scenario.rewiring import blueprint_of
@@ -10,10 +11,17 @@ _RIDGE = 1e-3
 # One graph that is far worse than the rest must not decide the fit.
 _OUTLIER = 0.3
 _LEAK = 1e-7
+# The Gaussian process: the graphs that it holds, its variance over that of one run, and the
+# directed links a node in which two graphs differ when their correlation has fallen to 1/e.
+_REMEMBERED, _SIGNAL, _REACH = 180, 4.0, 2.0
+_LEVEL = 100.0  # the variance of a heat's own level, which is as good as unknown
 
 
 class Surrogate:
-    """A linear model of the score in the logarithms of a few figures of a graph."""
+    """A linear model in the logarithms of a few figures of a graph, and a Gaussian process.
+
+    The process learns what the model misses, from recent graphs that have much the same links.
+    """
 
     def __init__(self, space: Space, message_size: float) -> None:
         self._latency, self._sending = space.latency, space.sending_seconds(message_size)
@@ -22,7 +30,8 @@ class Surrogate:
         self._at_site = (space.sites[:, None] == np.unique(space.sites)).astype(float)
         self._gram: np.ndarray | float = 0.0
         self._moments: np.ndarray | float = 0.0
-        self._weights: np.ndarray | None = None
+        self._reach = _REACH * space.nodes
+        self._heats: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     @np.errstate(divide="ignore", invalid="ignore")  # A graph may have lost all its links.
     def figures(self, graphs: np.ndarray) -> np.ndarray:
@@ -65,17 +74,44 @@ class Surrogate:
         softer = (fourth.sum(axis=1) / degrees.sum(axis=1)) ** (1 / 4)
         return [slowest, slowest * soft, slowest * softer]
 
-    def guess(self, figures: np.ndarray) -> np.ndarray:
-        """Scores, up to a constant."""
-        return np.zeros(len(figures)) if self._weights is None else figures @ self._weights
-
-    def learn(self, figures: np.ndarray, scores: np.ndarray, weight: float = 1.0) -> np.ndarray:
-        """From one heat, whose own level is of no interest. Gives what the guesses now miss."""
-        figures = figures - figures.mean(axis=0)
+    def learn(
+        self, graphs: np.ndarray, figures: np.ndarray, scores: np.ndarray, weight: float = 1.0
+    ) -> None:
+        """From one heat, whose own level is of no interest."""
         scores = np.minimum(scores, np.median(scores) + _OUTLIER)
-        scores = scores - scores.mean()
-        self._gram = _MEMORY * self._gram + weight * figures.T @ figures
-        self._moments = _MEMORY * self._moments + weight * figures.T @ scores
+        centred = figures - figures.mean(axis=0)
+        self._gram = _MEMORY * self._gram + weight * centred.T @ centred
+        self._moments = _MEMORY * self._moments + weight * centred.T @ (scores - scores.mean())
         ridge = _RIDGE * np.eye(figures.shape[1])
         self._weights = np.linalg.solve(self._gram + ridge, self._moments)
-        return scores - self.guess(figures)
+
+        self._heats.append((_bits(graphs), centred, scores - scores.mean()))
+        while sum(len(heat[0]) for heat in self._heats) > _REMEMBERED:
+            self._heats.pop(0)
+        self._seen, shapes, values = map(np.concatenate, zip(*self._heats, strict=True))
+        heat = np.repeat(np.arange(len(self._heats)), [len(heat[0]) for heat in self._heats])
+        covariance = (
+            self._likeness(self._seen) + np.eye(len(heat)) + _LEVEL * (heat[:, None] == heat)
+        )
+        self._factor = cholesky(covariance, lower=True, check_finite=False)
+        self._misses = self._whitened(values - shapes @ self._weights)
+
+    def guess(self, graphs: np.ndarray, figures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """After `learn`: scores, up to a constant, and their standard deviations."""
+        shared = self._whitened(self._likeness(_bits(graphs)).T)
+        doubt = np.maximum(_SIGNAL - np.square(shared).sum(axis=0), 0)
+        noise = np.square(self._misses).mean()
+        return figures @ self._weights + self._misses @ shared, np.sqrt(noise * doubt)
+
+    def _likeness(self, bits: np.ndarray) -> np.ndarray:
+        """With each remembered graph, in units of one run's variance."""
+        differing = np.bitwise_count(bits[:, None] ^ self._seen).sum(axis=2, dtype=float)
+        return _SIGNAL * np.exp(-differing / self._reach)
+
+    def _whitened(self, values: np.ndarray) -> np.ndarray:
+        return solve_triangular(self._factor, values, lower=True, check_finite=False)
+
+
+def _bits(graphs: np.ndarray) -> np.ndarray:
+    packed = np.packbits(graphs.reshape(len(graphs), -1), axis=1)
+    return np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view(np.uint64)
