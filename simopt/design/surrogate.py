@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
+from threadpoolctl import ThreadpoolController
 
 from simopt.design.space import Space
 from simopt.scenario.rewiring import blueprint_of
@@ -15,6 +16,8 @@ _LEAK = 1e-7
 # directed links a node in which two graphs differ when their correlation has fallen to 1/e.
 _REMEMBERED, _SIGNAL, _REACH = 180, 4.0, 2.0
 _LEVEL = 100.0  # the variance of a heat's own level, which is as good as unknown
+# On matrices this small, threads only fight the workers for the cores.
+_on_one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 class Surrogate:
@@ -33,6 +36,7 @@ class Surrogate:
         self._reach = _REACH * space.nodes
         self._heats: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
+    @_on_one_thread
     @np.errstate(divide="ignore", invalid="ignore")  # A graph may have lost all its links.
     def figures(self, graphs: np.ndarray) -> np.ndarray:
         """A row for each of a stack of graphs; NaN for one that is not connected."""
@@ -74,6 +78,7 @@ class Surrogate:
         softer = (fourth.sum(axis=1) / degrees.sum(axis=1)) ** (1 / 4)
         return [slowest, slowest * soft, slowest * softer]
 
+    @_on_one_thread
     def learn(
         self, graphs: np.ndarray, figures: np.ndarray, scores: np.ndarray, weight: float = 1.0
     ) -> None:
@@ -96,6 +101,7 @@ class Surrogate:
         self._factor = cholesky(covariance, lower=True, check_finite=False)
         self._misses = self._whitened(values - shapes @ self._weights)
 
+    @_on_one_thread
     def guess(self, graphs: np.ndarray, figures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """After `learn`: scores, up to a constant, and their standard deviations."""
         shared = self._whitened(self._likeness(_bits(graphs)).T)

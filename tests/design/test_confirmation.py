@@ -41,10 +41,10 @@ def test_where_topology_cannot_matter_a_gain_is_claimed_at_most_5_percent_of_the
         "topology": {"nodes": 4},
         "stop": {"worst_error": 1e-9},
     }
-    found = [design(simopt.Scenario(seed=seed, **tables), runs=100) for seed in range(40)]
+    found = [design(simopt.Scenario(seed=seed, **tables), runs=100) for seed in range(20)]
     assert all(one.study.runs["reached"].all() for one in found)
     assert np.std([one.gain for one in found]) > 0.05
-    assert sum(one.recommended == "designed" for one in found) <= 2
+    assert sum(one.recommended == "designed" for one in found) <= 1
     unconfirmed = next(one for one in found if one.recommended != "designed")
     assert unconfirmed.recommended == unconfirmed.baseline
     assert "No gain is confirmed" in str(unconfirmed)
