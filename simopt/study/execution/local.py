@@ -57,7 +57,7 @@ class Machine:
     def run(self, backlog: Backlog, jobs: list[Job]) -> None:
         several = backlog.untaken > 1 if self._workers is None else self._workers > 1
         # Many short backlogs earn workers as one long one does.
-        is_early, began = self._spent < _PATIENCE_SECONDS or cores() == 1, time.monotonic()
+        is_early, began = self._spent <= _PATIENCE_SECONDS or cores() == 1, time.monotonic()
         own_code = any(functions_of(job.scenario) for job in jobs)
         if several and self._workers is None and is_early and not own_code:
             _run_here_then_on_workers(backlog, jobs[-1])

@@ -5,6 +5,8 @@ import pytest
 
 import simopt
 from simopt.study.execution import local
+from simopt.study.execution.runner import Watcher, open_bench
+from simopt.study.plan.grid import plan_grid
 from tests.study.small import rows, small
 
 
@@ -71,3 +73,16 @@ def test_a_function_that_cannot_travel_runs_here_unless_workers_are_asked_for():
     assert simopt.sweep(small(cost), repeats=2).runs["failure"].isna().all()
     with pytest.raises(simopt.InputError, match=r"cannot be sent to workers.*workers=1"):
         simopt.sweep(small(cost), repeats=2, workers=2)
+
+
+def test_many_short_backlogs_earn_one_set_of_workers(monkeypatch):
+    started, real = [], local._Worker
+    monkeypatch.setattr(local, "_Worker", lambda *given: started.append(1) or real(*given))
+    monkeypatch.setattr(local, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(local, "cores", lambda: 2)
+    monkeypatch.setattr(local, "_run_here_then_on_workers", lambda todo, _: local.run_here(todo))
+    with open_bench(plan_grid(small()), None, None, None, Watcher()) as bench:
+        for first in (0, 2, 4):
+            bench.make(plan_grid(small(), repeats=first + 2), first)
+            assert len(started) == (2 if first else 0)
+    assert bench.study().runs["repeat"].tolist() == [*range(6)]
