@@ -33,7 +33,7 @@ def proposals(
         _make_room(space, graphs[row], links & ~space.pinned, rng)
     hubs = links.sum(axis=1) ** 2
     for row in np.flatnonzero(rng.random(count) < _TRADES):
-        pair = [rng.choice(space.nodes, p=hubs / hubs.sum()), rng.integers(space.nodes)]
+        pair = np.array([rng.choice(space.nodes, p=hubs / hubs.sum()), rng.integers(space.nodes)])
         order = np.arange(space.nodes)
         order[pair] = pair[::-1]
         graphs[row] = links[order][:, order] | space.pinned
