@@ -11,8 +11,6 @@ import simpy
 from simopt.engine.generators import steps
 from simopt.engine.generators.mailroom import Mailroom
 from simopt.engine.model.settings import NEVER
-from simopt.engine.network.mail import rows_in
-from simopt.engine.network.sharing.flows import flowing_to
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.roster import DETECT
 from simopt.errors import RunError
@@ -105,11 +103,7 @@ class Rounds:
             is_up = post.down_since[sender] == NEVER and not self._has_ended(sender)
             if is_up and self._next[sender] <= wait.round:
                 return True
-        in_box, in_tray = (rows_in(post.mail, box) for box in (node, len(self._next)))
-        coming = [in_box, in_tray[in_tray["link"] == node]]
-        if flows := self._run.wiring.flows:
-            coming.append(flowing_to(flows, node))
-        slots = (slot for rows in coming for slot in rows["slot"].tolist())
+        slots = (slot for rows in self._run.coming_to(node) for slot in rows["slot"].tolist())
         return wait.round in map(self._mail.round_in, slots)
 
     def _has_halted(self, node: int) -> bool:

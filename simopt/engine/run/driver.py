@@ -9,9 +9,10 @@ import simpy
 from simopt.compiled import Entry
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
+from simopt.engine.network.mail import rows_in
 from simopt.engine.network.outages import conclude
 from simopt.engine.network.post import Post
-from simopt.engine.network.sharing.flows import Flows, flowing_from
+from simopt.engine.network.sharing.flows import Flows, flowing_from, flowing_to
 from simopt.engine.network.wiring import Needs, Wiring
 from simopt.engine.observer.watch import new_watch
 from simopt.engine.run import lives
@@ -113,6 +114,12 @@ class Driver(ABC):
         coming = flowing_from(flows, node, int(self.roster.lives["round"][node]) - 1)
         lacking = "pending" if self.roster.timeout == DETECT else "missing"
         return bool(self.roster.waits[lacking][node] <= len(coming))
+
+    def coming_to(self, node: int) -> list[np.ndarray]:
+        """Its unread mail and all that is on its way: records with an `order` and a `slot`."""
+        in_tray, flows = rows_in(self.post.mail, self.world.nodes), self.wiring.flows
+        coming = [rows_in(self.post.mail, node), in_tray[in_tray["link"] == node]]
+        return [*coming, flowing_to(flows, node)] if flows else coming
 
     def awaits_restart(self) -> bool:
         returning = (self.post.down_since != NEVER) & ~self.roster.lives["done"]

@@ -11,8 +11,6 @@ from simopt.engine.generators.driver import GeneratorDriver
 from simopt.engine.generators.farm.mail import FarmMail
 from simopt.engine.generators.farm.steps import MASTER
 from simopt.engine.model.settings import NEVER
-from simopt.engine.network.mail import rows_in
-from simopt.engine.network.sharing.flows import flowing_to
 from simopt.engine.run.clock import WAKE
 from simopt.inputs.units import format_duration
 
@@ -139,8 +137,4 @@ class Crew:
         return (has_point and not self._is_down(worker)) or self._is_on_its_way(worker, MASTER)
 
     def _is_on_its_way(self, sender: int, receiver: int) -> bool:
-        post, flows = self._driver.post, self._driver.wiring.flows
-        in_tray = rows_in(post.mail, len(self.is_working))
-        coming = [rows_in(post.mail, receiver), in_tray[in_tray["link"] == receiver]]
-        coming += [flowing_to(flows, receiver)] if flows else []
-        return any(sender in rows["order"] >> 32 for rows in coming)
+        return any(sender in rows["order"] >> 32 for rows in self._driver.coming_to(receiver))
