@@ -35,7 +35,6 @@ def run(method, nodes=3, **tables):
         {"faults": [{"kind": "crash", "nodes": [2], "at": "93 us"}], "network.latency": "9 us"},
         {"faults": [{"kind": "partition", "nodes": [2, 3], "at": "95 us", "until": "300 us"}]},
     ],
-    ids=str,
 )
 def test_gradient_tracking_by_hand_is_the_built_in_one(changes):
     changes = changes | {"record.watch": "every-step"}
