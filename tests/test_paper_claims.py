@@ -6,6 +6,7 @@ import pytest
 
 import simopt
 from scenarios.papers.harness import agreement, best_of, ordering
+from scenarios.papers.multiswarm.networks import same_ends
 
 
 @cache
@@ -48,3 +49,17 @@ def test_a_contender_is_not_called_the_best():
 )
 def test_a_published_mean_is_judged_by_its_ratio_to_ours(published, verdict):
     assert agreement([99, 100, 101], published) == verdict
+
+
+def test_runs_end_alike_only_at_latencies_that_make_every_message_useless():
+    scenario = simopt.Scenario(
+        problem={"name": "sphere", "dim": 2},
+        algorithm={"particles": 20},
+        topology={"name": "complete", "nodes": 4},
+        stop={"rounds": 20},
+    )
+    latencies = ["0 s", "100 s", "200 s"]
+    swept = simopt.sweep(scenario, {"network.latency": latencies}, repeats=3, workers=1)
+    instant, slow, slower = (swept.select({"network.latency": one}).runs for one in latencies)
+    assert same_ends(slow, slower) == "3 of 3"
+    assert same_ends(instant, slower) == "0 of 3"

@@ -109,7 +109,8 @@ def compare_methods(paper, agents, repeats):
     level = run("degree 12", "F2", BY_THE_MEAN, setup.on_graphs(12, agents))
     report_counts(paper, "By the mean, with all graphs at mean degree 12", {"F2": level})
 
-    # F1 ends within the first iteration, where only agents in turns can stop part of the way.
+    # Only agents in turns can stop part of the way through a round, so they gain up to one.
+    # That would decide F1, which ends within the first.
     claims = [row for f in functions if f != "F1" for row in beats_baselines(f, by_best[f])]
     for where, study in (by_mean | {"F2 at mean degree 12": level}).items():
         for better, worse in ((["CBO ER", "CBO BA"], ["CBO WS"]), (["CBO ER"], ["CBO BA"])):

@@ -1,10 +1,19 @@
 """The multi-swarm paper's claims. `studies` maps a function, such as "F1", to its study."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from scenarios.papers.harness import interval, number, ordering, to_target, with_interval
+from scenarios.papers.harness import (
+    agreement,
+    interval,
+    number,
+    ordering,
+    to_target,
+    with_interval,
+)
 from scenarios.papers.multiswarm import published
 from scenarios.papers.multiswarm.published import ONE_SWARM, SWARMS, TOPOLOGIES
 
@@ -115,16 +124,18 @@ def ranking(paper, studies):
 
 def swarm_counts(paper, studies, rounds):
     for function, study in studies.items():
-        rows = []
+        rows, means = [], Counter()
         for topology in TOPOLOGIES:
             own = study.select({"case": topology})
             p = own.compare("error", at={"rounds": rounds}).tests["kruskal_p"].item()
             errors = own.runs.groupby("topology.nodes")["error"]
             best, agrees = errors.median().idxmin(), "reproduced" if p < 0.05 else "same trend"
+            theirs = published.ERRORS[function][topology]
+            means.update(map(agreement, (each for _, each in errors), theirs))
             rows.append(
                 [
                     topology,
-                    " / ".join(map(number, published.ERRORS[function][topology])),
+                    " / ".join(map(number, theirs)),
                     *(with_interval(each) for _, each in errors),
                     f"{p:.2g}",
                     best,
@@ -136,6 +147,7 @@ def swarm_counts(paper, studies, rounds):
             ["topology", "published", *SWARMS, "Kruskal-Wallis p", "lowest median", "verdict"],
             rows,
         )
+        paper.say(f"The published means: {', '.join(f'{n} {name}' for name, n in means.items())}.")
     paper.say(
         "*Reproduced* needs the lowest median at 8 and p < 0.05; *same trend* only the first."
     )

@@ -3,28 +3,51 @@
 from scenarios.papers.harness import RULES, Paper, ordering, to_target
 from scenarios.papers.multiswarm import setup
 from scenarios.papers.multiswarm.claims import DENSE, SPARSE, all_but
+from scenarios.papers.multiswarm.published import TOPOLOGIES
 
-COST = "about 25 CPU-minutes"
+COST = "about 30 CPU-minutes"
 EVALUATION = "8 us"  # So a swarm of 125 particles takes 1 ms a step.
 RACKS = {"name": "racks", "racks": 2, "sharing": "fair", "bandwidth": "1 Gbit/s"}
+TRUNKS = ["10 Mbit/s", "3 Mbit/s", "1 Mbit/s", "300 kbit/s", "100 kbit/s", "10 kbit/s"]
 # Each question's network, and the key that it sweeps.
 QUESTIONS = {
     "latency": ({}, "network.latency", ["0 ms", "10 ms", "100 ms", "1 s", "10 s"]),
-    "trunk": (RACKS, "network.trunk", ["10 Mbit/s", "1 Mbit/s", "100 kbit/s", "10 kbit/s"]),
+    "trunk": (RACKS, "network.trunk", TRUNKS),
 }
+
+
+def share(runs, column):
+    return f"{runs[column].sum() / runs['messages'].sum():.1%}"
+
+
+def same_ends(runs, others):
+    """How many repeats end alike. If all do, no message that the change delays is ever adopted."""
+    ends = ["time", "error", "useful"]
+    return f"{(runs[ends].to_numpy() == others[ends].to_numpy()).all(axis=1).sum()} of {len(runs)}"
+
+
+def report_cells(paper, conditions, key):
+    cells = {
+        value: dict(list(one.runs.groupby("case", sort=False))) for value, one in conditions.items()
+    }
+    *_, slowest = cells
+    figures = {
+        "Mean simulated seconds to the target": lambda _, runs: to_target(runs, "time"),
+        "Mean messages to the target": lambda _, runs: to_target(runs, "messages"),
+        "Messages that were adopted": lambda _, runs: share(runs, "useful"),
+        "Messages still on their way at the stop": lambda _, runs: share(runs, "in_flight"),
+        f"Runs that end exactly as at {slowest}": lambda case, runs: (
+            "-" if runs is cells[slowest][case] else same_ends(runs, cells[slowest][case])
+        ),
+    }
+    for title, figure in figures.items():
+        rows = [[case, *(figure(case, one[case]) for one in cells.values())] for case in TOPOLOGIES]
+        paper.table(f"{title}, by {key}", ["strategy", *cells], rows)
 
 
 def report(paper, study, key, values):
     conditions = {value: study.select({key: value}) for value in values}
-    for cost, name in (("time", "simulated seconds"), ("messages", "messages")):
-        paper.table(
-            f"Mean {name} to the target, by {key}",
-            ["strategy", *values],
-            [
-                [case, *(to_target(runs[runs[key] == value], cost) for value in runs[key].unique())]
-                for case, runs in study.runs.groupby("case", sort=False)
-            ],
-        )
+    report_cells(paper, conditions, key)
     paper.table(
         f"The paper's ranking, by {key}",
         [key, "claim", "ours", "verdict"],
@@ -49,7 +72,7 @@ def main():
         parts=tuple(QUESTIONS),
         folders=setup.SHIFTS,
         large=COST,
-        full="about 75 CPU-minutes",
+        full="about 90 CPU-minutes",
     )
     repeats = paper.pick(tiny=2, default=2, large=10, full=30)
     setup.describe(paper)
