@@ -6,7 +6,7 @@ import pytest
 
 import simopt
 from scenarios.papers.harness import agreement, best_of, ordering
-from scenarios.papers.multiswarm.networks import same_ends
+from scenarios.papers.multiswarm.claims import same_ends
 
 
 @cache

@@ -31,6 +31,12 @@ def by_repeat(study, column):
     return study.runs.pivot(index="repeat", columns="case", values=column).astype(float)
 
 
+def same_ends(runs, others):
+    """How many repeats end alike. If all do, no message that the change delays is ever adopted."""
+    ends = ["time", "error", "useful"]
+    return f"{(runs[ends].to_numpy() == others[ends].to_numpy()).all(axis=1).sum()} of {len(runs)}"
+
+
 def orderings(paper, studies):
     claims = {
         "gossip-1 sends fewest": (["gossip-1"], all_but("gossip-1"), "messages"),

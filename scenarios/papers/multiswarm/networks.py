@@ -2,7 +2,7 @@
 
 from scenarios.papers.harness import RULES, Paper, ordering, to_target
 from scenarios.papers.multiswarm import setup
-from scenarios.papers.multiswarm.claims import DENSE, SPARSE, all_but
+from scenarios.papers.multiswarm.claims import DENSE, SPARSE, all_but, same_ends
 from scenarios.papers.multiswarm.published import TOPOLOGIES
 
 COST = "about 30 CPU-minutes"
@@ -18,12 +18,6 @@ QUESTIONS = {
 
 def share(runs, column):
     return f"{runs[column].sum() / runs['messages'].sum():.1%}"
-
-
-def same_ends(runs, others):
-    """How many repeats end alike. If all do, no message that the change delays is ever adopted."""
-    ends = ["time", "error", "useful"]
-    return f"{(runs[ends].to_numpy() == others[ends].to_numpy()).all(axis=1).sum()} of {len(runs)}"
 
 
 def report_cells(paper, conditions, key):
