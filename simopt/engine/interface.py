@@ -92,8 +92,9 @@ class Kernel:
 class Batch:
     """Rows of `points` to evaluate, and later their `values`. The rest is the asker's."""
 
-    __slots__ = ("asked", "handle", "points", "values")
+    __slots__ = ("asked", "handle", "owner", "points", "values")
     values: np.ndarray
+    owner: Any
 
     def __init__(self, asked: np.ndarray, points: np.ndarray, handle: Any) -> None:
         self.asked, self.points, self.handle = asked, points, handle

@@ -15,6 +15,7 @@ from simopt.problems.problem import finite_array, summarise
 from simopt.settings import pick
 
 EQUALITY_SLACK = 1e-4
+_FLAGS = frozenset({bool, np.bool_})
 _KEY = "problem.constraints"
 
 
@@ -63,7 +64,8 @@ class Constraint:
             values = np.asarray(returned)
         except ValueError:  # Numbers and arrays in one list.
             values = np.concatenate([np.ravel(part) for part in returned])
-        if values.dtype.kind not in "iuf":
+        has_flag = isinstance(returned, list | tuple) and not _FLAGS.isdisjoint(map(type, returned))
+        if has_flag or values.dtype.kind not in "iuf":
             raise InputError(
                 f"{_KEY}: {self.name}() returned {returned!r:.60}; it must return numbers, which "
                 "say by how much each constraint is broken"

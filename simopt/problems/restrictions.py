@@ -126,8 +126,8 @@ def verdict_on(problem: Problem, least: float) -> tuple[float, list[str]]:
         return math.nan, ["No feasible point with a finite value was found."]
     violation = float(violation_of(least))
     return violation, [
-        "No feasible point was found, so `best` is the worst value. `x` is the point that came "
-        f"nearest, with a violation of {violation:.3g}."
+        "No feasible point with a finite value was found, so that run's `best` is the worst value. "
+        "Its `x` is the point that came nearest, and `violation` says how near."
     ]
 
 

@@ -75,7 +75,7 @@ def test_with_no_feasible_point_a_run_misses_its_target_and_says_so(method, maxi
     assert result.best == (-math.inf if maximize else math.inf)
     assert result.violation == (3 + result.x[0]) + (4 + result.x[1])
     assert result.violation <= np.median([7 + x.sum() for x in checked])
-    assert result.notes[0].startswith("No feasible point was found")
+    assert result.notes[0].startswith("No feasible point")
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -198,6 +198,7 @@ def test_so_do_a_users_gradient_and_a_roulette():
         ({"constraints": NonlinearConstraint(bowl, 1, 0)}, "no value lies between"),
         ({"constraints": NonlinearConstraint(bowl, [0, 0], 1)}, "1 values for 2 limits"),
         ({"constraints": lambda x: x[0] < 1}, "it must return numbers"),
+        ({"constraints": lambda x: [x[1], x[0] < 1]}, "it must return numbers"),
         ({"constraints": lambda x: None}, "returned None"),
     ],
 )

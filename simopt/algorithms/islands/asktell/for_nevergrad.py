@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
+from simopt.algorithms.islands.asktell.optimizer import Finished, Optimizer, Terms
 from simopt.engine.interface import Batch
 from simopt.errors import InputError
 
+_TYPED_SEEDS = 10_000
 # Nevergrad takes all values from 5e20 up as equal, so violations move below that, on a log scale.
 _WORST, _INFEASIBLE, _PER_DOUBLING = 4e20, 1e19, 1e17
 
@@ -25,6 +26,8 @@ class Nevergrad(Optimizer):
         self._refusal = nevergrad.errors.TellNotAskedNotSupportedError
         self.name = str(inner.name).partition("(")[0]
         data = space = inner.parametrization
+        # Until its first draw a generator's key begins with its seed. Its own are of 32 bits.
+        self.is_seeded = space.random_state.get_state()[1][0] < _TYPED_SEEDS
         self._is_wrapped = isinstance(space, nevergrad.p.Instrumentation)
         if self._is_wrapped and (len(space.args), len(space.kwargs)) == (1, 0):
             data = space[0][0]
@@ -43,7 +46,12 @@ class Nevergrad(Optimizer):
 
     def _ask(self) -> tuple[Any, Any]:
         count = 1 if self.terms.streaming else self.inner.num_workers
-        candidates, self._out = [self.inner.ask() for _ in range(count)], self._out + count
+        try:
+            candidates, self._out = [self.inner.ask() for _ in range(count)], self._out + count
+        except AssertionError:  # Most go on past their budget, but some end so.
+            if self.inner.budget is None or self.inner.num_ask < self.inner.budget:
+                raise
+            raise Finished from None
         values = [each.args[0] if self._is_wrapped else each.value for each in candidates]
         return values if len(self._layout) == 1 else list(map(np.ravel, values)), candidates
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
+from simopt.algorithms.islands.asktell.optimizer import Finished, Optimizer, Terms
 from simopt.engine.interface import Batch
 
 # These learn from no trial, or only from those that they have numbered themselves.
@@ -27,7 +27,8 @@ class Optuna(Optimizer):
         super().__init__(inner, terms)
         self._finished_trial = optuna.trial.create_trial
         self.takes_migrants = not any(kind.__name__ in _DEAF for kind in type(inner).__mro__)
-        _seed_if_unseeded(inner, terms)
+        self.is_seeded = not _seed_if_unseeded(inner, terms)
+        self.takes_population, self._has_stopped = not terms.streaming, False
         box, whole = terms.problem, set(terms.integers)
         self._space: dict[str, Any] = {
             f"x{d}": IntDistribution(int(low), int(high))
@@ -42,8 +43,12 @@ class Optuna(Optimizer):
         finally:
             optuna.logging.set_verbosity(verbosity)
         self._known = set[bytes]()
+        # A sampler that has run out calls this, which raises outside Optuna's own loop.
+        vars(self._study)["stop"] = lambda: setattr(self, "_has_stopped", True)
 
     def _ask(self) -> tuple[Any, Any]:
+        if self._has_stopped:
+            raise Finished
         terms = self.terms
         count = 1 if terms.streaming else terms.population or terms.workers or 1
         trials = [self._study.ask(self._space) for _ in range(count)]
@@ -68,10 +73,16 @@ class Optuna(Optimizer):
         return True
 
 
-def _seed_if_unseeded(sampler: Any, terms: Terms) -> None:
-    """A sampler has no public way to be seeded later. Without a seed, its generators are unmade."""
+def _seed_if_unseeded(sampler: Any, terms: Terms) -> bool:
+    """A sampler has no public way to be seeded later. Without a seed, its generators are unmade.
+
+    Returns whether any was.
+    """
+    was_unseeded = False
     for part in vars(sampler).values():
         if type(part).__name__ == "LazyRandomState" and getattr(part, "_rng", True) is None:
             part.rng.seed(terms.seed())
+            was_unseeded = True
         elif hasattr(part, "sample_independent"):
-            _seed_if_unseeded(part, terms)
+            was_unseeded |= _seed_if_unseeded(part, terms)
+    return was_unseeded

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
+from simopt.algorithms.islands.asktell.optimizer import Finished, Optimizer, Terms
 from simopt.algorithms.islands.asktell.site import Site
 from simopt.engine.interface import Batch
 
 _WORST = 2.0**1001  # pycma prints a warning for each infinity.
 _STRANGERS = r"(?s).*(int archive|unrounded_population|_catch_modified|orphanated injected)"
 _STEP = 0.25
-_MOST_DOUBLINGS = 5
+_MOST_DOUBLINGS, _GENERATIONS_A_CHECK = 5, 50
 _MOST_GENERATIONS_OUT = 1.25
 
 
@@ -37,10 +37,26 @@ class Pycma(Optimizer):
                 "Make the population at least the count of workers."
             )
         seed = inner.inopts.get("seed")
-        if not seed or callable(seed) or str(seed).startswith(("time", "<module")):
+        self.is_seeded = not (
+            not seed or callable(seed) or str(seed).startswith(("time", "<module"))
+        )
+        self._checked_at = 0
+        if not self.is_seeded:
             np.random.seed(terms.seed())  # It has just seeded NumPy from the clock.
 
+    def has_converged(self, every: int) -> bool:
+        """It is asked only after so many generations, as the answer takes it long."""
+        if self.inner.countiter < self._checked_at + every:
+            return False
+        self._checked_at = self.inner.countiter
+        return bool(self.inner.stop())
+
     def _ask(self) -> tuple[Any, Any]:
+        if self.has_converged(_GENERATIONS_A_CHECK):
+            raise Finished
+        return self.draw()
+
+    def draw(self) -> tuple[Any, Any]:
         strategy = self.inner
         if not self.overlaps:
             return strategy.ask(), None
@@ -142,25 +158,19 @@ class Restarting(Optimizer):
 
     def __init__(self, inner: CmaEs, terms: Terms) -> None:
         super().__init__(inner, terms)
-        self.name, self._checked_at = inner.name, 0
+        self.name, self.takes_population = inner.name, True
         self._current: Pycma | None = None
 
     def _ask(self) -> tuple[Any, Any]:
         start = None
-        if self._current is None or self._has_converged(self._current.inner):
+        if self._current is None or self._current.has_converged(1):
             start = self.inner.site.random_point()
-            self._current, self._checked_at = Pycma(self.inner.strategy(start), self.terms), 0
-        scaled = np.array(self._current._ask()[0])
+            self._current = Pycma(self.inner.strategy(start), self.terms)
+        scaled = np.array(self._current.draw()[0])
         points = self.inner.outward(scaled)
         if start is not None:
             points[0] = start  # To the bit.
         return points, (self._current, Batch(scaled, scaled, None))
-
-    def _has_converged(self, strategy: Any) -> bool:
-        if strategy.countiter == self._checked_at:
-            return False
-        self._checked_at = strategy.countiter
-        return bool(strategy.stop())
 
     def _tell(self, batch: Batch, values: np.ndarray) -> None:
         asker, scaled = batch.handle

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from simopt.algorithms.islands.asktell.optimizer import Optimizer, Terms
+from simopt.algorithms.islands.asktell.optimizer import Finished, Optimizer, Terms
 from simopt.engine.interface import Batch
+from simopt.errors import InputError
 from simopt.problems.restrictions import violation_of
 
 _IDLE_ITERATIONS = 10
@@ -23,7 +24,12 @@ class Pymoo(Optimizer):
         super().__init__(inner, terms)
         self._is_genetic = isinstance(inner, GeneticAlgorithm)
         self.takes_migrants = self._is_genetic or isinstance(inner, PSO)
-        box = terms.problem
+        box, self.is_seeded = terms.problem, inner.seed is not None
+        if inner.problem is not None and inner.problem.n_constr and not box.constraints:
+            raise InputError(
+                f"{self.name} was set up with constraints, but its pymoo problem is never "
+                "evaluated; give them as problem.constraints"
+            )
         if inner.problem is None:
             limits = int(bool(box.constraints))
             problem = Problem(box.dim, 1, limits, xl=box.low.copy(), xu=box.high.copy())
@@ -38,12 +44,14 @@ class Pymoo(Optimizer):
 
     def _ask(self) -> tuple[Any, Any]:
         for _ in range(_IDLE_ITERATIONS):
+            if self.inner.termination.force_termination:
+                break
             asked = self.inner.ask()
             listed = () if asked is None else asked if isinstance(asked, np.ndarray) else [asked]
             if members := [member for member in listed if "F" not in member.evaluated]:
                 return [member.X for member in members], (asked, members)
             self.inner.tell(infills=asked)  # As its own loop does, with nothing to evaluate.
-        return None, None
+        raise Finished
 
     def _tell(self, batch: Batch, values: np.ndarray) -> None:
         (asked, members), problem = batch.handle, self.inner.problem

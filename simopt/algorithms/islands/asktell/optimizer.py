@@ -1,6 +1,7 @@
 """One face for all optimizers. The class serves the user's own; each library has a subclass."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,13 +40,19 @@ class Terms:
         return int(self.rng.integers(1, 2**31))
 
 
+class Finished(Exception):
+    """From `_ask`: the library has no more points to give."""
+
+
 class Optimizer:
     """`inner` has `ask()`, which gives points, and `tell(points, values)`. Lower is better.
 
-    `opening` has the first points that it asked for.
+    `opening` has the first points that it asked for. When it has finished, `remake` gives the next
+    `inner`. One that `is_seeded` was given a seed by the user.
     """
 
-    overlaps, advice = True, ""
+    overlaps, advice, is_seeded, takes_population = True, "", False, False
+    remake: Callable[[], Any]
 
     def __init__(self, inner: Any, terms: Terms) -> None:
         self.inner, self.terms, self.name = inner, terms, type(inner).__name__
@@ -56,16 +63,20 @@ class Optimizer:
 
     def ask(self) -> Batch:
         try:
-            points, handle = self._ask()
+            points, handle = self._ask_or_begin_again()
         except Exception as error:
             self._blame(error, "ask()")
             raise
         points = self._checked(points)
         if len(self.opening) < OPENING_POINTS:
             self.opening += [point.tobytes() for point in points[:OPENING_POINTS]]
-        return Batch(points, np.rint(points) + 0.0 if self._binary else points, handle)
+        batch = Batch(points, np.rint(points) + 0.0 if self._binary else points, handle)
+        batch.owner = self.inner
+        return batch
 
     def tell(self, batch: Batch) -> None:
+        if batch.owner is not self.inner:
+            return  # It has finished since.
         try:
             self._tell(batch, batch.values + self._offset if self._offset else batch.values)
         except Exception as error:
@@ -85,6 +96,20 @@ class Optimizer:
                 "they were alone."
             )
         return is_taken
+
+    def _ask_or_begin_again(self) -> tuple[Any, Any]:
+        with suppress(Finished):
+            return self._ask()
+        self.terms.note(
+            f"{self.name} finished before the run did, by its own stop rule or for want of new "
+            "points, so it was made again and began afresh."
+        )
+        opening = self.opening
+        type(self).__init__(self, self.remake(), self.terms)
+        self.opening = opening
+        with suppress(Finished):
+            return self._ask()
+        return None, None
 
     def _ask(self) -> tuple[Any, Any]:
         """Points, and whatever the library will need back with their values."""

@@ -4,10 +4,11 @@ import gc
 import random
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pkgutil import resolve_name
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.random.mtrand import get_bit_generator, set_bit_generator
@@ -28,6 +29,8 @@ _LIBRARIES = {
     "optuna.samplers:BaseSampler": "for_optuna:Optuna",
 }
 _global_generators = threading.RLock()
+_used = WeakValueDictionary[int, Any]()
+"""What has served a node, in any run of this process, and would carry its state into the next."""
 
 
 class Session:
@@ -57,7 +60,6 @@ class Session:
         }
         self._starts = setup.problem.starting_points(setup.streams, method.members(setup.nodes))
         self._rngs: dict[int, tuple[np.random.Generator, np.random.Generator]] = {}
-        self._owners: dict[int, int] = {}
         self.generators: dict[int, np.random.BitGenerator] = {}
         self.optimizers: dict[int, Optimizer] = {}
         self.notes: list[str] = []
@@ -76,7 +78,7 @@ class Session:
             random.seed(int(self._setup.streams.generator("random").integers(2**63)))
             stack.callback(self._release, threading.active_count())
             yield self.notes
-            self.notes += self._alike()
+            self.notes += self._alike() + self._idle_population()
 
     def _release(self, threads: int) -> None:
         """At once, as some of Nevergrad's keep a thread, and with it Python, alive until freed."""
@@ -98,20 +100,32 @@ class Session:
         self.generators[node] = np.random.MT19937(terms.seed())
         set_bit_generator(self.generators[node])
         if callable(maker):
-            optimizer = self._adapted(maker(site), function_name(maker), node, terms)
+            before = str(theirs.bit_generator.state)
+            made = _fresh(maker, site)
+            has_drawn = str(theirs.bit_generator.state) != before
+            optimizer = self._adapted(made, function_name(maker), terms)
+            optimizer.remake = lambda: _fresh(maker, site)
+            if optimizer.is_seeded and not has_drawn and self._setup.streams.repeat:
+                self.note(
+                    f"{optimizer.name} has a fixed seed, so all repeats make the same draws, and "
+                    "count for less than tests and verdicts assume. Leave the seed out, or draw "
+                    "it from node.rng."
+                )
         else:
             optimizer = Restarting(CmaEs(site, terms), terms)
         self.optimizers[node] = optimizer
         return optimizer
 
-    def _adapted(self, made: Any, maker: str, node: int, terms: Terms) -> Optimizer:
-        owner = self._owners.get(id(made), node)
-        if owner != node and self.optimizers[owner].inner is made:
-            raise InputError(
-                f"{maker}() returned the same object for nodes {owner} and {node}; it must make "
-                "a new optimizer at each call"
-            )
-        self._owners[id(made)] = node
+    def _idle_population(self) -> list[str]:
+        optimizers = self.optimizers.values()
+        if self._method.population is None or any(one.takes_population for one in optimizers):
+            return []
+        return [
+            f"algorithm.population had no effect, as {one.name} decides the size of its batch."
+            for one in list(optimizers)[:1]
+        ]
+
+    def _adapted(self, made: Any, maker: str, terms: Terms) -> Optimizer:
         for theirs, ours in _LIBRARIES.items():
             if theirs.partition(":")[0] in sys.modules and isinstance(made, resolve_name(theirs)):
                 return resolve_name(f"{__package__}.{ours}")(made, terms)
@@ -132,6 +146,20 @@ class Session:
             if is_telling and (twin := first.setdefault(b"".join(opening), node)) != node:
                 return [
                     f"Islands {twin} and {node} began with the same points, as optimizers with one "
-                    "seed do, and so repeat each other's work. Draw each seed from node.rng."
+                    "seed do, and so repeat each other's work. Draw each seed from node.rng, "
+                    "or start each at node.random_point()."
                 ]
         return []
+
+
+def _fresh(maker: Callable[[Site], Any], site: Site) -> Any:
+    made = maker(site)
+    for part, what in (made, "optimizer"), (getattr(made, "parametrization", None), "parameters"):
+        if part is not None and _used.get(id(part)) is part:
+            raise InputError(
+                f"{function_name(maker)}() returned the same {what} as at an earlier call, which "
+                "would carry one node's or run's state into the next; make a new object each time"
+            )
+        with suppress(TypeError):  # Not every object can be weakly held.
+            _used[id(part)] = part
+    return made

@@ -104,8 +104,8 @@ class Crew:
             return []
         longest = format_duration(float(f"{self._patience():.3g}"))
         return [
-            f"The master gave up on lost points {lost:,} times, after waits of up to {longest}, "
-            "and handed them out again. algorithm.timeout sets that wait."
+            f"The master gave up on {lost:,} lost point{'s' * (lost > 1)}, after waits of up to "
+            f"{longest}, and handed them out again. algorithm.timeout sets that wait."
         ]
 
     def _patience(self) -> int:

@@ -23,6 +23,8 @@ from simopt.engine.observer.recorder import ROUNDS
 from simopt.engine.run.clock import FINISH, Alarm, priority
 from simopt.engine.run.lives import CAME_UP
 
+_SATURATED = 0.95
+
 
 class Order:
     """A batch that is out: the rows whose values are `missing`, and who asked for it."""
@@ -68,7 +70,15 @@ class FarmDriver(GeneratorDriver):
 
     def wind_up(self) -> list[str]:
         strayed, self._script.outside = self._script.outside, 0
-        return [*[OUTSIDE] * bool(strayed), *super().wind_up(), *self._crew.notes()]
+        return [*[OUTSIDE] * bool(strayed), *super().wind_up(), *self._crew.notes(), *self._busy()]
+
+    def _busy(self) -> list[str]:
+        if self.post.accounts["busy"][MASTER] <= _SATURATED * self.post.recorder.now:
+            return []
+        return [
+            "The master was busy nearly all the time, so more workers would not help. It pays "
+            'compute.overhead for each ask, which under "async" may be for a single point.'
+        ]
 
     def _play(self, team: Team) -> Routine:
         return self._lead() if team.node == MASTER else self._work(team.node)

@@ -143,7 +143,7 @@ def test_an_optimizer_that_fails_gives_one_error_with_the_node_and_the_cause(
 
 def test_one_object_for_two_islands_is_refused():
     shared = broken()(None)
-    with pytest.raises(simopt.InputError, match="same object for nodes 0 and 1"):
+    with pytest.raises(simopt.InputError, match="same optimizer as at an earlier call"):
         run_with(lambda node: shared, nodes=2)
 
 

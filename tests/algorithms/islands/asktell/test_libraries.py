@@ -9,6 +9,7 @@ import nevergrad as ng
 import numpy as np
 import optuna
 import pytest
+from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.nelder import NelderMead
@@ -230,3 +231,66 @@ def test_nevergrads_instrumentation_of_one_array_serves_and_takes_migrants():
     assert run_with(make, nodes=2)[0].useful > 0
     with pytest.raises(simopt.InputError, match=r"must be one ng\.p\.Array"):
         run_with(lambda node: ng.optimizers.OnePlusOne(ng.p.Dict(a=ng.p.Scalar())))
+
+
+def grid():
+    return optuna.samplers.GridSampler({f"x{d}": [0.0, 1.0] for d in range(DIM)})
+
+
+def short_of_budget():
+    space = ng.p.Array(init=np.ones(DIM), lower=LOW, upper=HIGH)
+    return ng.optimizers.ScrHammersleySearch(space, budget=10)
+
+
+@pytest.mark.parametrize(
+    ("make", "evaluations"),
+    [(lambda: pycma(maxiter=5), 400), (grid, 20), (short_of_budget, 25), (CMAES, 1500)],
+)
+@pytest.mark.parametrize(("name", "nodes"), [("islands", 1), ("master-worker", 3)])
+def test_an_optimizer_that_finishes_is_made_again(make, evaluations, name, nodes):
+    made = []
+
+    def maker(node):
+        made.append(node.id)
+        return make()
+
+    result, _ = run_with(maker, name, nodes, stop={"evaluations": evaluations})
+    assert result.stopped_by == "evaluations" and len(made) > 1
+    assert sum("was made again" in note for note in result.notes) == 1
+
+
+def test_an_optimizer_or_its_parameters_may_not_serve_two_runs():
+    strategy, space = pycma(), ng.p.Array(init=np.ones(DIM), lower=LOW, upper=HIGH)
+    for maker in (lambda node: strategy, lambda node: ng.optimizers.DE(space)):
+        run_with(maker, "master-worker", 2)
+        with pytest.raises(simopt.InputError, match="as at an earlier call"):
+            run_with(maker, "master-worker", 2)
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_fixed_seed_is_noted_once_it_makes_repeats_alike(library):
+    make = LIBRARIES[library][0]
+
+    def is_noted(maker, repeat):
+        result, _ = run_with(maker, repeat=repeat, stop={"rounds": 1})
+        return any("fixed seed" in note for note in result.notes)
+
+    assert is_noted(lambda node: make(7), 1)
+    assert not is_noted(lambda node: make(7), 0)
+    assert not is_noted(lambda node: make(), 1)
+    assert not is_noted(lambda node: make(int(node.rng.integers(1, 10**6))), 1)
+
+
+def test_a_population_that_no_optimizer_takes_is_said_to_be_idle():
+    for maker, is_idle in (lambda node: DE(pop_size=6), True), (lambda node: tpe(), False):
+        result, _ = run_with(maker, algorithm={"population": 4}, stop={"rounds": 1})
+        assert any("population had no effect" in note for note in result.notes) == is_idle
+
+
+def test_constraints_that_only_pymoo_knows_of_are_refused():
+    def maker(node):
+        problem = FunctionalProblem(DIM, bowl, constr_ieq=[lambda x: x[0]], xl=LOW, xu=HIGH)
+        return GA(6).setup(problem)
+
+    with pytest.raises(simopt.InputError, match=r"give them as problem\.constraints"):
+        run_with(maker)

@@ -51,6 +51,7 @@ def test_the_masters_overhead_caps_the_rate_and_workers_pay_none(workers, rate):
     )
     assert result.evaluations / 100 == pytest.approx(rate, rel=0.015)
     assert result.nodes["busy"][0] == pytest.approx(10 * rate, rel=0.015)
+    assert any("busy nearly all the time" in note for note in result.notes) == (rate == 10)
 
 
 def test_a_batch_costs_one_overhead_at_the_masters_own_pace():
