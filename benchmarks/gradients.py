@@ -34,25 +34,37 @@ def measure() -> None:
 
 
 def descent() -> None:
-    """The others get each node's loss as one matrix and one vector, where ours goes by the rows."""
-    hessians, slopes = quadratics()
+    """Ours goes by the rows. The peers get each node's loss as one matrix and one vector."""
+    dealt = prepare_problem(PROBLEM, Path()).instantiate(Streams(1, 0), NODES).keep
+    rows, targets = dealt.rows.reshape(NODES, -1, DIM), dealt.targets.reshape(NODES, -1, 1)
+    columns, ridge = rows.transpose(0, 2, 1) / ROWS_A_NODE, np.append([dealt.ridge] * (DIM - 1), 0)
+    hessians, slopes = columns @ rows + np.diag(ridge), -(columns @ targets)[:, :, 0]
     adjacency = nx.to_numpy_array(GRAPH, range(NODES))
     mixing = (adjacency + np.eye(NODES)) / 5
 
-    def recursion(rounds: int) -> np.ndarray:
-        x = np.zeros((NODES, DIM))
+    gradients = {
+        "NumPy, by the rows": lambda x: (
+            (columns @ (rows @ x[:, :, None] - targets))[:, :, 0] + ridge * x
+        ),
+        "NumPy, by Hessians": lambda x: (hessians @ x[:, :, None])[:, :, 0] + slopes,
+    }
+
+    def recursion(name: str, rounds: int) -> np.ndarray:
+        x, gradient = np.zeros((NODES, DIM)), gradients[name]
         for _ in range(rounds):
-            x = mixing @ x - STEP * ((hessians @ x[:, :, None])[:, :, 0] + slopes)
+            x = mixing @ x - STEP * gradient(x)
         return x
 
-    def bare() -> float:
-        recursion(ROUNDS)
+    def bare(name: str) -> float:
+        recursion(name, ROUNDS)
         return ROUNDS * LINKS
 
     long, short = dgd(ROUNDS), simopt.run(dgd(PEER_ROUNDS))
-    contestants = {"simopt": lambda: simopt.run(long).messages, "a NumPy recursion": bare}
+    contestants = {"simopt": partial(messages_of, long)}
+    contestants |= {name: partial(bare, name) for name in gradients}
     times: dict[str, list[float]] = {name: [] for name in contestants}
-    ends = recursion(PEER_ROUNDS)
+    ends, again = (recursion(name, PEER_ROUNDS) for name in gradients)
+    np.testing.assert_allclose(ends, again, atol=1e-10)
     assert np.abs(ends - short.x).max(axis=1).min() < 1e-10
     race(contestants, laps=0)
     for _ in range(LAPS):
@@ -75,15 +87,6 @@ def dgd(rounds: int) -> simopt.Scenario:
         topology={"graph": nx.from_numpy_array(nx.to_numpy_array(GRAPH, range(NODES)))},
         stop={"rounds": rounds},
     )
-
-
-def quadratics() -> tuple[np.ndarray, np.ndarray]:
-    """Each node's Hessian, and its gradient at 0."""
-    dealt = prepare_problem(PROBLEM, Path()).instantiate(Streams(1, 0), NODES).keep
-    rows, targets = dealt.rows.reshape(NODES, -1, DIM), dealt.targets.reshape(NODES, -1)
-    ridge = np.diag([dealt.ridge] * (DIM - 1) + [0])
-    hessians = np.einsum("nrd,nre->nde", rows, rows) / ROWS_A_NODE + ridge
-    return hessians, -np.einsum("nrd,nr->nd", rows, targets) / ROWS_A_NODE
 
 
 def peers(*arrays: np.ndarray) -> dict[str, Any]:

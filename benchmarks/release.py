@@ -1,4 +1,4 @@
-"""This checkout against another simopt: `python -m benchmarks.release OTHER/bin/python`."""
+"""This checkout against another simopt: `python -m benchmarks.release OTHER/bin/python [WORK]`."""
 
 import os
 import subprocess
@@ -50,6 +50,7 @@ def _small_runs() -> float:
 WORK: dict[str, Contestant] = {
     "multiswarm": partial(_run, {"name": "multiswarm", "particles": 1000}, 8, 100, 1000),
     "de": islands.ours,
+    "ga": partial(_run, {"name": "ga"}, 8, 30, 1000),
     "pso": partial(_run, {"name": "pso"}, 20, 30, 10_000),
     "cbo, asynchronous": messages.our_opinions,
     "cbo, synchronous": partial(_run, {"name": "cbo"}, 1000, 5, 300),
@@ -90,13 +91,15 @@ def _first_run(python: str) -> float:
         return bool(do("multiswarm"))
 
 
-def main(other: str) -> None:
+def main(other: str, *only: str) -> None:
     pythons = {"this checkout": sys.executable, "the other": other}
     with one_core():
         with _server(sys.executable) as ours, _server(other) as theirs:
-            for work in WORK:
+            for work in only or WORK:
                 pair = zip(pythons, (partial(ours, work), partial(theirs, work)), strict=True)
                 show(work, "unit of work", race(dict(pair), laps=11))
+        if only:
+            return
         cold = {name: partial(_first_run, python) for name, python in pythons.items()}
         show("the first run ever", "run", race(cold, laps=3, warm=True))
 
