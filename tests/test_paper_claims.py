@@ -1,12 +1,17 @@
 """How the papers' scripts judge a claim, on a study whose order is known by construction."""
 
+import sys
 from functools import cache
+from importlib import import_module
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 import simopt
 from scenarios.papers.harness import agreement, best_of, ordering
 from scenarios.papers.multiswarm.claims import same_ends
+from scenarios.papers.multiswarm.table import judge_cell
 
 
 @cache
@@ -63,3 +68,52 @@ def test_runs_end_alike_only_at_latencies_that_make_every_message_useless():
     instant, slow, slower = (swept.select({"network.latency": one}).runs for one in latencies)
     assert same_ends(slow, slower) == "3 of 3"
     assert same_ends(instant, slower) == "0 of 3"
+
+
+@pytest.mark.parametrize(("hits", "verdict"), [(6, "reproduced"), (5, "not reproduced")])
+def test_a_mean_of_the_successes_counts_only_if_most_runs_succeed(hits, verdict):
+    reached = [k < hits for k in range(10)]
+    runs = pd.DataFrame({"reached": reached, "rounds": 41_369, "messages": 39_647})  # As published.
+    assert [row[-1] for row in judge_cell("F5", "complete", runs)][1:] == [verdict] * 2
+
+
+@pytest.fixture
+def script(monkeypatch, tmp_path):
+    module = import_module("scenarios.papers.multiswarm.__main__")
+    del sys.modules[module.__name__]  # runpy warns of a script that is already imported.
+
+    def run(*options):
+        monkeypatch.setattr(sys, "argv", ["multiswarm", "--out", str(tmp_path), *options])
+        module.main()
+
+    return SimpleNamespace(module=module, run=run, findings=tmp_path / "findings-sending.md")
+
+
+def test_the_tiny_scale_claims_neither_the_setting_nor_a_verdict(script):
+    script.run("--tiny", "--only", "sending")
+    text = script.findings.read_text("utf-8")
+    assert "| every 100" in text
+    assert "reproduced" not in text
+    assert "paper.toml" not in text
+
+
+@pytest.mark.parametrize(
+    ("shift", "cause"), [(None, "must hold one file"), ("1 2 3", "stale"), ("1 x", "f1.txt")]
+)
+def test_refused_shifts_leave_the_findings_as_they_were(script, tmp_path, shift, cause):
+    script.run("--tiny", "--only", "sending")
+    before = script.findings.read_text("utf-8")
+    if shift:
+        (tmp_path / "f1.txt").write_text(shift)
+    with pytest.raises(SystemExit, match=cause):
+        script.run("--tiny", "--only", "sending", "--shifts", str(tmp_path))
+    assert script.findings.read_text("utf-8") == before
+
+
+def test_the_swarm_counts_run_at_the_default_scale_when_asked_for(script, monkeypatch):
+    runs = []
+    monkeypatch.setattr(
+        script.module, "compare_swarm_counts", lambda _, scale: runs.append(scale.swarm_runs)
+    )
+    script.run("--only", "swarms")
+    assert runs == [3]

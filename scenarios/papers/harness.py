@@ -25,9 +25,10 @@ STYLES = [
 RULES = """\
 Brackets hold 95% bootstrap intervals, which are too narrow below about 20 runs. A published mean \
 is *reproduced* if our interval holds it or our mean is within 10%, and has the *same trend* \
-within a factor of 2. That some choices beat others is judged pair by pair, by the study's own \
-verdict: *reproduced* if every pair is won, *not reproduced* if any is lost, *same trend* if only \
-some are won, and else *undecided*. Nothing is corrected for the number of claims."""
+within a factor of 2; it is *not reproduced* if half of our runs or more miss the target. That \
+some choices beat others is judged pair by pair, by the study's own verdict: *reproduced* if every \
+pair is won, *not reproduced* if any is lost, *same trend* if only some are won, and else \
+*undecided*. Nothing is corrected for the number of claims."""
 
 
 class Paper:
@@ -61,8 +62,10 @@ class Paper:
         self.out.mkdir(parents=True, exist_ok=True)
         some = () if self.parts == parts else self.parts
         self._findings = self.out / f"{'-'.join(['findings', *some])}.md"
-        self._findings.write_text("", encoding="utf-8")
+        self._said, self._has_results = [], False
         self.say(f"# {name}, {self.scale} scale")
+        if self.scale == "tiny":
+            self.say("This only shows that the script runs. Its figures say nothing of the paper.")
         if self.scale in costs:
             print(f"This scale takes {costs[self.scale]}. Stop it at any time; it resumes.")
 
@@ -72,26 +75,39 @@ class Paper:
 
     def sweep(self, label, scenario, axes=None, *, repeats):
         """A stored sweep. A failed run ends the script, so that no figure hides one."""
-        study = simopt.sweep(
-            scenario,
-            axes,
-            repeats=repeats,
-            workers=self.options.workers or (1 if self.scale == "tiny" else None),
-            scheduler=self.options.scheduler,
-            out=self.out / label,
-        )
+        try:
+            study = simopt.sweep(
+                scenario,
+                axes,
+                repeats=repeats,
+                workers=self.options.workers or (1 if self.scale == "tiny" else None),
+                scheduler=self.options.scheduler,
+                out=self.out / label,
+            )
+        except simopt.InputError as error:
+            raise SystemExit(str(error)) from None
         if study.runs["failure"].notna().any():
             raise SystemExit(f"{label}: {study.runs['failure'].dropna().iloc[0]}")
         return study
 
     def say(self, text):
-        """Print, and add to findings.md."""
+        """Print, and add to findings.md. Earlier findings stay until there is a new table."""
         print(f"{text}\n", flush=True)
-        with self._findings.open("a", encoding="utf-8") as file:
-            file.write(f"{text}\n\n")
+        self._said.append(f"{text}\n\n")
+        if self._has_results:
+            self._findings.write_text("".join(self._said), encoding="utf-8")
+
+    def conclude(self, text):
+        """Say a verdict, unless the scale is too small for one."""
+        if self.scale != "tiny":
+            self.say(text)
 
     def table(self, title, header, rows):
+        """At the tiny scale, a last column of verdicts is left out."""
+        self._has_results = True
         cells = [[str(cell) for cell in row] for row in (header, *rows)]
+        if self.scale == "tiny" and cells[0][-1] == "verdict":
+            cells = [row[:-1] for row in cells]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         cells.insert(1, ["-" * width for width in widths])
         lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
@@ -101,9 +117,12 @@ class Paper:
         figure.savefig(self.out / f"{name}.png", dpi=130)
         print(f"Drew {self.out / name}.png\n")
 
-    def plot(self, study, name, kind="convergence", **options):
-        """One of the study's own figures."""
-        self.save(np.ravel(study.plot(kind, **options))[0].figure, name)
+    def plot(self, study, name, kind="convergence", titles=(), **options):
+        """One of the study's own figures. `titles` replace those of its panels."""
+        grid = np.ravel(study.plot(kind, **options))
+        for axes, title in zip(grid, titles, strict=False):
+            axes.set_title(title, fontsize=axes.title.get_fontsize())
+        self.save(grid[0].figure, name)
         plt.close()
 
 
@@ -141,6 +160,11 @@ def agreement(values, published):
     if low <= published <= high or abs(mean / published - 1) <= 0.1:
         return "reproduced"
     return "same trend" if 0.5 <= mean / published <= 2 else "not reproduced"
+
+
+def most_reached(runs):
+    """Only then does a mean over the successes stand for the cell."""
+    return runs["reached"].mean() > 0.5
 
 
 def panels(rows, columns, width=3.2, height=2.7, **shared):

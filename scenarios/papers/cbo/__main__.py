@@ -11,6 +11,7 @@ from scenarios.papers.harness import (
     agreement,
     finish,
     interval,
+    most_reached,
     ordering,
     panels,
     to_target,
@@ -34,7 +35,7 @@ OTHER_READINGS = {
 def counts(runs):
     """The iterations of the runs that met the target, if most did."""
     hits = iterations(runs[runs["reached"].astype(bool)])["iterations"]
-    return hits if 2 * len(hits) > len(runs) else None
+    return hits if most_reached(runs) else None
 
 
 def report_counts(paper, title, studies):

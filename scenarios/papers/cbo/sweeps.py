@@ -52,7 +52,8 @@ def vary_mu(paper, agents, repeats):
             for way, (study, *how) in ways.items()
         ],
     )
-    paper.plot(whole, "mu", x="rounds", xscale="linear", width="page")
+    titles = [f"{function}: {PROBLEMS[function]['name']}" for function in FUNCTIONS]
+    paper.plot(whole, "mu", titles=titles, x="rounds", xscale="linear", width="page")
 
 
 def vary_agents(paper, agents, repeats):

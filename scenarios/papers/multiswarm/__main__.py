@@ -19,7 +19,7 @@ class Scale(NamedTuple):
 
 SCALES = {
     "tiny": Scale({"F1": 2, "F3": 2}, 2, 2, limit=150, swarm_rounds=30),
-    "default": Scale({"F1": 10}, 0, 6),
+    "default": Scale({"F1": 10}, 3, 6),
     "large": Scale({"F1": 30, "F2": 10, "F3": 10, "F4": 10, "F5": 10, "F6": 10}, 5, 10),
     "full": Scale(dict.fromkeys(TARGETS, 30), 30, 30, limit=1_000_000),
 }
@@ -37,6 +37,7 @@ def compare_strategies(paper, scale):
     paper.say(f"A run that misses is cut at {scale.limit:,} rounds; the paper's at 1,000,000.")
     table.report(paper, studies)
     claims.orderings(paper, studies)
+    claims.messages_at_the_stop(paper, studies)
     claims.spread(paper, studies["F1"])
     claims.stagnation(paper, studies)
     claims.ranking(paper, studies)
@@ -82,10 +83,12 @@ def main():
     )
     scale = paper.pick(**SCALES)
     setup.describe(paper)
-    paper.say(RULES)
+    paper.conclude(RULES)
     if "table" in paper.parts:
         compare_strategies(paper, scale)
-    if "swarms" in paper.parts and scale.swarm_runs:
+    if paper.scale == "default" and not paper.options.only:
+        paper.say("8, 16 and 32 swarms take about 10 CPU-minutes more: `--only swarms` runs them.")
+    elif "swarms" in paper.parts:
         compare_swarm_counts(paper, scale)
     if "sending" in paper.parts:
         compare_sending(paper, scale)

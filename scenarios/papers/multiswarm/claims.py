@@ -26,6 +26,10 @@ def all_but(topology):
     return [other for other in TOPOLOGIES if other != topology]
 
 
+def starred(function):
+    return function + " *" * (function not in published.TESTING)
+
+
 def by_repeat(study, column):
     """A row a repeat, and a column a strategy."""
     return study.runs.pivot(index="repeat", columns="case", values=column).astype(float)
@@ -38,6 +42,7 @@ def same_ends(runs, others):
 
 
 def orderings(paper, studies):
+    paper.say("A star marks the functions whose cells were all in view.")
     claims = {
         "gossip-1 sends fewest": (["gossip-1"], all_but("gossip-1"), "messages"),
         "broadcast sends most": (all_but("complete"), ["complete"], "messages"),
@@ -45,15 +50,38 @@ def orderings(paper, studies):
         "dense topologies win on easy functions": (DENSE, SPARSE, "rounds"),
     }
     paper.table(
-        "Claims on the order; a miss costs more than any hit",
+        "Claims on the order; a miss costs more than any hit, and two misses tie",
         ["claim", "function", "ours", "verdict"],
         [
-            [claim, function, *ordering(study, better, worse, metric)]
+            [claim, starred(function), *ordering(study, better, worse, metric)]
             for claim, (better, worse, metric) in claims.items()
             for function, study in studies.items()
             if metric == "messages" or function in EASY
         ],
     )
+
+
+def messages_at_the_stop(paper, studies):
+    """What the ties between misses hide from the claims on the order."""
+    rows = []
+    for function, study in studies.items():
+        sent = by_repeat(study, "messages")[list(TOPOLOGIES)]
+        spans = [sent[name].agg(["min", "max"]) for name in ("complete", "gossip-1")]
+        counts = [
+            (sent["complete"] > sent["gossip-1"]).sum(),
+            (sent.idxmax(axis=1) == "complete").sum(),
+            (sent.idxmin(axis=1) == "gossip-1").sum(),
+        ]
+        rows.append(
+            [
+                starred(function),
+                *(" to ".join(map(number, span)) for span in spans),
+                *(f"{count} of {len(sent)}" for count in counts),
+            ]
+        )
+    repeats = ["complete above gossip-1", "complete most", "gossip-1 fewest"]
+    header = ["function", "complete", "gossip-1", *repeats]
+    paper.table("Messages at the stop, of hits and misses alike, repeat by repeat", header, rows)
 
 
 def spread(paper, study):
@@ -83,10 +111,10 @@ def stagnation(paper, studies):
         missed = 100 * (1 - by_repeat(study, "reached"))
         one, several = missed[ONE_SWARM], missed[list(TOPOLOGIES)].mean(axis=1)
         gap, low, _ = np.round(interval(one - several), 9)  # A tie must not pass for a lead.
-        verdict = "reproduced" if low > 0 else "same trend" if gap > 0 else "not reproduced"
+        verdict = "reproduced" if low > 0 else "undecided" if gap > 0 else "not reproduced"
         rows.append(
             [
-                function,
+                starred(function),
                 " / ".join(map(number, theirs)),
                 f"{number(one.mean())} / {number(several.mean())}",
                 with_interval(one - several),
@@ -97,6 +125,10 @@ def stagnation(paper, studies):
         "Claim: one swarm stagnates more often than several (% of runs that miss the target)",
         ["function", "published, one / several", "ours", "our difference", "verdict"],
         rows,
+    )
+    paper.conclude(
+        "*Reproduced* needs the interval of our difference above 0. A positive difference short "
+        "of that is *undecided*."
     )
 
 
@@ -109,19 +141,25 @@ def ranking(paper, studies):
         }
     ).loc[list(TOPOLOGIES)]
     ranks = performance.rank(na_option="bottom")
+    testing = [function for function in studies if function in published.TESTING]
+    means = {"mean rank": ranks.mean(axis=1), "without *": ranks[testing].mean(axis=1)}
     paper.table(
         "Rank (success performance: mean rounds of the successes x runs / successes)",
-        ["topology", *studies, "mean rank"],
+        ["topology", *map(starred, studies), *means],
         [
-            [t, *(f"{row[f]:g} ({number(performance[f][t])})" for f in studies), number(row.mean())]
-            for t, row in ranks.iterrows()
+            [
+                topology,
+                *(f"{row[f]:g} ({number(performance[f][topology])})" for f in studies),
+                *(number(mean[topology]) for mean in means.values()),
+            ]
+            for topology, row in ranks.iterrows()
         ],
     )
     solved = [function for function in studies if np.isfinite(performance[function]).all()]
-    for functions in dict.fromkeys(map(tuple, (studies, solved))):
+    for functions in dict.fromkeys(map(tuple, (studies, solved, testing))):
         if len(functions) > 1:
             test = stats.friedmanchisquare(*ranks[list(functions)].to_numpy())
-            paper.say(
+            paper.conclude(
                 f"Claim: no topology ranks best over {', '.join(functions)} (Friedman, 5%). "
                 f"Chi-square {test.statistic:.3g}, p = {test.pvalue:.3g}: "
                 f"{'reproduced' if test.pvalue >= 0.05 else 'not reproduced'}."
@@ -153,8 +191,9 @@ def swarm_counts(paper, studies, rounds):
             ["topology", "published", *SWARMS, "Kruskal-Wallis p", "lowest median", "verdict"],
             rows,
         )
-        paper.say(f"The published means: {', '.join(f'{n} {name}' for name, n in means.items())}.")
-    paper.say(
+        counts = ", ".join(f"{n} {name}" for name, n in means.items())
+        paper.conclude(f"The published means: {counts}.")
+    paper.conclude(
         "*Reproduced* needs the lowest median at 8 and p < 0.05; *same trend* only the first."
     )
 

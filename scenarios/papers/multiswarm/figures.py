@@ -21,13 +21,14 @@ def _strategy_panels(studies):
     cells = [(metric, function) for metric in SHOWN for function in studies]
     found = []
     for one, (metric, function) in zip(axes, cells, strict=True):
-        runs = studies[function].runs
+        study = studies[function]
         one.set_xticks(range(len(STRATEGIES)), STRATEGIES, rotation=90)
         if metric == "rounds":
-            one.set_title(f"{function}: {runs['reached'].mean():.0%} reached", fontsize=10)
+            one.set_title(f"{function}: {study.runs['reached'].mean():.0%} reached", fontsize=10)
         if function == next(iter(studies)):
             one.set_ylabel(metric)
-        found.append((one, function, metric, [runs[runs["case"] == s] for s in SHOWN[metric]]))
+        groups = [study.select({"case": strategy}).runs for strategy in SHOWN[metric]]
+        found.append((one, function, metric, groups))
     return figure, found
 
 
@@ -70,16 +71,17 @@ def messages_over_time(studies):
     figure, axes = panels(len(studies) // columns, columns, width=3.6)
     for one, (function, study) in zip(axes, studies.items(), strict=True):
         for topology in TOPOLOGIES:
-            own = study.runs[study.runs["case"] == topology]
-            rounds = np.linspace(0, own["rounds"].median(), 101)
-            traces = map(study.trace, own.index)
+            own = study.select({"case": topology})
+            rounds = np.linspace(0, own.runs["rounds"].median(), 101)
+            traces = map(own.trace, own.runs.index)
             sent = [np.interp(rounds, trace["rounds"], trace["messages"]) for trace in traces]
             low, middle, high = np.percentile(sent, [25, 50, 75], axis=0)
             one.plot(rounds, middle, **STYLE[topology], markevery=20, label=topology)
             one.fill_between(rounds, low, high, color=STYLE[topology]["color"], alpha=0.15, lw=0)
         one.set(title=function, xlabel="rounds", ylabel="messages so far")
         one.locator_params(axis="x", nbins=4)
-    finish(figure, f"Medians and quartiles, up to the median stop.\n{_repeats(studies)}")
+    caption = "Medians and quartiles of hits and misses alike, up to the median stop."
+    finish(figure, f"{caption}\n{_repeats(studies)}")
     return figure
 
 

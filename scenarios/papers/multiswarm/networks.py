@@ -1,6 +1,6 @@
 """At what latency, and on what shared link, does the ranking of the seven strategies change?"""
 
-from scenarios.papers.harness import RULES, Paper, ordering, to_target
+from scenarios.papers.harness import RULES, Paper, ordering, to_target, winner
 from scenarios.papers.multiswarm import setup
 from scenarios.papers.multiswarm.claims import DENSE, SPARSE, all_but, same_ends
 from scenarios.papers.multiswarm.published import TOPOLOGIES
@@ -39,6 +39,13 @@ def report_cells(paper, conditions, key):
         paper.table(f"{title}, by {key}", ["strategy", *cells], rows)
 
 
+def leaders(study):
+    """The strategy with the lowest mean time, and those that it does not beat as a pair."""
+    first = study.runs.groupby("case")["time"].mean().idxmin()
+    level = [other for other in all_but(first) if winner(study, [first, other], "time") != first]
+    return "; ".join([first, *level])
+
+
 def report(paper, study, key, values):
     conditions = {value: study.select({key: value}) for value in values}
     report_cells(paper, conditions, key)
@@ -55,6 +62,8 @@ def report(paper, study, key, values):
             for value, one in conditions.items()
         ],
     )
+    rows = [[value, leaders(one)] for value, one in conditions.items()]
+    paper.table("The quickest, and those that it does not beat pair by pair", [key, "ours"], rows)
     verdicts = study.verdict("time")[[key, "winner", "contenders"]]
     paper.table("The verdict on time", verdicts.columns, verdicts.to_numpy())
 

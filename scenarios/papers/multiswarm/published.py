@@ -41,6 +41,8 @@ IN_VIEW = {
     "F5": (),
     "F6": ("complete",),
 }
+# The functions on which most cells test it.
+TESTING = tuple(function for function, seen in IN_VIEW.items() if seen != STRATEGIES)
 
 SWARMS = (8, 16, 32)
 # Mean error after 60,000 iterations, for each number of SWARMS.

@@ -25,9 +25,15 @@ def scenario(paper, function):
         if len(files) != 1:
             raise SystemExit(f"--shifts: {folder} must hold one file {pattern}, not {len(files)}")
         changes["problem.shift"] = str(files[0])
-    return simopt.load(SETTING, changes | (TINY if paper.scale == "tiny" else {}))
+    try:
+        return simopt.load(SETTING, changes | (TINY if paper.scale == "tiny" else {}))
+    except simopt.InputError as error:
+        raise SystemExit(str(error)) from None
 
 
 def describe(paper):
     shifts = "CEC 2008's shifts" if paper.options.shifts else "a shift drawn for each repeat"
-    paper.say(f"The setting is that of {SETTING.name}, with {shifts}.")
+    setting = f"that of {SETTING.name}"
+    if paper.scale == "tiny":
+        setting = f"a toy ({', '.join(f'{key} = {value}' for key, value in TINY.items())})"
+    paper.say(f"The setting is {setting}, with {shifts}.")

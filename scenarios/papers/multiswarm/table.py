@@ -4,7 +4,7 @@ from collections import Counter
 
 from scipy import stats
 
-from scenarios.papers.harness import agreement, number, with_interval
+from scenarios.papers.harness import agreement, most_reached, number, with_interval
 from scenarios.papers.multiswarm import published
 
 VERDICTS = ("reproduced", "same trend", "not reproduced")
@@ -19,7 +19,9 @@ def judge_cell(function, strategy, runs):
     yield "misses", f"{theirs} of {published.RUNS}", f"{ours} of {len(runs)}", verdict
     for metric in ("rounds", "messages"):
         mean = published.mean(function, strategy, metric)
-        verdict = agreement(hits[metric], mean) if mean > 0 else ""
+        verdict = ""
+        if mean > 0:
+            verdict = agreement(hits[metric], mean) if most_reached(runs) else "not reproduced"
         yield metric, number(mean), with_interval(hits[metric]), verdict
 
 
@@ -41,6 +43,8 @@ def report(paper, studies):
             rows.append([name, "median final error", "-", number(runs["error"].median()), ""])
         title = f"{function}, to an error of {published.TARGETS[function]}"
         paper.table(title, ["strategy", "figure", "published", "ours", "verdict"], rows)
+    if paper.scale == "tiny":
+        return
     paper.table(
         "The published means, counted",
         ["cells", "figure", *VERDICTS],
