@@ -214,12 +214,12 @@ def draw(results):
 
 
 def main():
-    costs = {"large": "about 30 CPU-minutes", "full": "10 CPU-hours or more"}
+    costs = {"large": "about 10 CPU-minutes", "full": "10 CPU-hours or more"}
     paper = Paper("comade", __doc__, parts=("table", "variants"), **costs)
     scale = paper.pick(
         tiny=Scale(2, largest=60, cap=20_000, variant_cases=(("f1", 30),), variant_cap=5000),
         default=Scale(runs=20, long_runs=5, spread_runs=0),
-        large=Scale(long_runs=20, spread_runs=3, cap=600_000_000),
+        large=Scale(long_runs=20, spread_runs=0, cap=600_000_000),
         full=Scale(),
     )
     paper.say(

@@ -27,6 +27,7 @@ PUBLISHED = {
     "ackley error": "1.22 1.03 0.99 1.26 1.24 1.59 1.76 1.92 1.96",
     "ackley share": ".961 .970 .972 .973 .974 .974 .974 .975 .976",
 }
+STRETCH = np.sqrt(2)  # A published mean is as noisy as ours.
 HOW_TO_READ = """\
 "Error" is the final best error, and "share" the share of iterations spent under the accepted error.
 Degree and clustering are those of the graphs that the runs used; as in the paper, clustering counts
@@ -85,10 +86,10 @@ def published(row, k):
     return PUBLISHED[row].split()[k - 1]
 
 
-def agrees(values, text):
+def agrees(values, text, stretch=STRETCH):
     mean, low, high = interval(values)
     if mean > 0:
-        low, high = (mean * (end / mean) ** np.sqrt(2) for end in (low, high))
+        low, high = (mean * (end / mean) ** stretch for end in (low, high))
     rounding = 0.5 * 10.0 ** Decimal(text).as_tuple().exponent
     return bool(low - rounding <= float(text) <= high + rounding)
 
@@ -97,6 +98,7 @@ def judge_row(row, cells):
     ours = np.array([np.mean(values) for values in cells.values()])
     theirs = np.array([float(published(row, k)) for k in cells])
     agreeing = sum(agrees(values, published(row, k)) for k, values in cells.items())
+    plainly = sum(agrees(values, published(row, k), 1) for k, values in cells.items())
     rho, p = stats.spearmanr(ours, theirs, alternative="greater") if np.ptp(ours) else (0, 1)
     ratios = ours / theirs
     if agreeing >= 0.75 * len(cells):
@@ -104,7 +106,8 @@ def judge_row(row, cells):
     else:
         verdict = "same trend" if p < 0.05 else "not reproduced"
     span = f"{ratios.min():.3g} to {ratios.max():.3g}"
-    return row, f"{agreeing} of {len(cells)}", span, f"{rho:.2f} (p = {p:.2g})", verdict
+    counts = (f"{count} of {len(cells)}" for count in (agreeing, plainly))
+    return row, *counts, span, f"{rho:.2f} (p = {p:.2g})", verdict
 
 
 def print_table(paper, rows):
@@ -120,7 +123,7 @@ def print_table(paper, rows):
         )
     paper.table(
         "The published table, row by row",
-        ("row", "agree", "ours over published", "rank correlation", "verdict"),
+        ("row", "agree", "unstretched", "ours over published", "rank correlation", "verdict"),
         [judge_row(row, cells) for row, cells in rows.items()],
     )
 
