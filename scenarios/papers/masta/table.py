@@ -16,19 +16,20 @@ ALPHA_CYCLE = 14
 WORDS = {"alpha_stall": STALL_GAIN, "hold_best": True}
 # Evaluations a dimension. On Rosenbrock the paper's words go on gaining a little for very long.
 WORDS_CAP = 200_000
-READINGS = ("our reading", "the paper's words", "our reading, shifted")
+READINGS = ("our reading", "words, paper's stop", "words, longer stop", "our reading, shifted")
 
 
-def as_worded(scale, dim, label, keys):
-    case = setup.stalling(scale, dim, label, ALPHA_CYCLE, **keys)
+def capped(scale, dim, label, keys, generations=ALPHA_CYCLE):
+    case = setup.stalling(scale, dim, label, generations, **keys)
     return case | {"stop": case["stop"] | {"evaluations": WORDS_CAP * dim}}
 
 
 def cases(scale, dim):
-    ours, words, shifted = READINGS
+    ours, words, longer, shifted = READINGS
     return [
         setup.stalling(scale, dim, ours),
-        as_worded(scale, dim, words, WORDS),
+        capped(scale, dim, words, WORDS, generations=1),
+        capped(scale, dim, longer, WORDS),
         setup.stalling(scale, dim, shifted) | {"problem": {"shift": True}},
     ]
 
@@ -55,22 +56,36 @@ def report_reading(paper, reading, cells):
     paper.table(f"MASTA's median error: {reading}", header, rows)
     counts = ", ".join(f"{n} {name}" for name, n in Counter(row[-1] for row in rows).items())
     cut = sum((runs["stopped_by"] != "stall").sum() for runs in cells.values())
-    paper.say(f"{counts}. {cut} runs met their cap on evaluations first.")
+    paper.conclude(f"{counts}. {cut} runs met their cap on evaluations first.")
 
 
 def report_each_departure(paper, scale):
     dim = min(10, scale.featured)
-    each = [as_worded(scale, dim, key, {key: value}) for key, value in WORDS.items()]
+    each = [capped(scale, dim, key, {key: value}) for key, value in WORDS.items()]
     scenario = setup.scenario("rosenbrock", dim, {})
     study = paper.sweep("departures", scenario, {"case": each}, repeats=scale.slow_runs)
     paper.table(
-        f"The paper's words one at a time, on {dim}-D Rosenbrock",
+        f"The paper's words one at a time, with the longer stop, on {dim}-D Rosenbrock",
         ["key", "median error", "solved"],
         [
             [key, with_interval(runs["error"], np.median), claims.solved(runs)]
             for key, runs in study.runs.groupby("case")
         ],
     )
+
+
+def report_longer_stop(paper, scale):
+    """Whether it is the words or the longer stop that solves Griewank."""
+    cells = {
+        ("griewank", dim): paper.sweep(
+            f"longer-stop/griewank-{dim}",
+            setup.scenario("griewank", dim, {}),
+            {"case": [capped(scale, dim, "our reading, longer stop", {})]},
+            repeats=scale.runs,
+        ).runs
+        for dim in scale.dims
+    }
+    report_reading(paper, "our reading, longer stop", cells)
 
 
 def draw(scale, readings):
@@ -89,16 +104,18 @@ def draw(scale, readings):
         figure,
         f"Medians and 95% intervals of {scale.runs} runs ({scale.slow_runs} on Rosenbrock above "
         f"10-D). Errors below {LOWEST_DRAWN} are drawn there.{scale.pool_note}",
+        columns=5,
     )
     return figure
 
 
 def report(paper, scale):
     paper.say(
-        f"In our reading a run stops after a generation that gains at most {STALL_GAIN}. In the "
-        "paper's words such a generation lowers alpha, and Best is updated only after a "
-        f"generation's moves; that run stops after {ALPHA_CYCLE} of them, or alpha would never "
-        f"fall, and at the latest after {WORDS_CAP:,} evaluations a dimension. "
+        f"The paper stops after a generation without gain; here, one that gains at most "
+        f"{STALL_GAIN}. In its words such a generation also lowers alpha, and Best is updated only "
+        "after a generation's moves. Under its stop alpha thus never falls, so the words are also "
+        f"run with a longer stop, after {ALPHA_CYCLE} such generations, which departs from the "
+        f"paper. Both end at the latest after {WORDS_CAP:,} evaluations a dimension. "
         "A median is *reproduced* if it is below that gain or ten times the published one, "
         f"and has the *same trend* below {NEAR}. The paper has no shifted problems."
     )
@@ -117,5 +134,6 @@ def report(paper, scale):
     }
     for reading, cells in readings.items():
         report_reading(paper, reading, cells)
+    report_longer_stop(paper, scale)
     report_each_departure(paper, scale)
     paper.save(draw(scale, readings), "table")
