@@ -34,7 +34,7 @@ class Design:
     def __init__(self, designed: Designed) -> None:
         self._designed, finding = designed, designed.finding
         self.graph: nx.Graph = designed.graph
-        self.study: Study = Study(designed.data, designed.cost)
+        self.study: Study = Study._about(designed.data, designed.cost)
         self.baseline: str = finding.baseline
         self.gain: float = finding.gain
         self.interval: tuple[float, float] = finding.interval

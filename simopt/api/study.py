@@ -28,8 +28,16 @@ _MOST_CELLS_SHOWN = 50
 class Study:
     """The runs of a sweep, and what they say. `sweep` and `open_study` give you one."""
 
-    def __init__(self, data: StudyData, cost: str | None = None) -> None:
-        self._data, self._cost = data, cost
+    def __init__(self, data: StudyData) -> None:
+        self._data = data
+        self._cost: str | None = None
+
+    @classmethod
+    def _about(cls, data: StudyData, cost: str | None) -> Study:
+        """With a `cost`, it is the confirmation of a design that minimised it."""
+        study = cls(data)
+        study._cost = cost
+        return study
 
     @property
     def name(self) -> str:
@@ -74,7 +82,7 @@ class Study:
         """The cells that have these values: one, or a list, for each swept key given."""
         from simopt.study.plan.selection import select
 
-        return Study(select(self._data, where), self._cost)
+        return Study._about(select(self._data, where), self._cost)
 
     def plot(
         self,
@@ -141,10 +149,14 @@ class Study:
         metric: str | None = None,
         at: Mapping[str, Any] | None = None,
     ) -> Path:
-        """Write a self-contained HTML report, by default report.html in the study's folder."""
+        """Write a self-contained HTML report, by default report.html in the study's folder.
+
+        In a design's folder it is confirmation.html, since the design has a report of its own.
+        """
         from simopt.report import write_report
 
-        target = self._folder("path") / "report.html" if path is None else Path(path).expanduser()
+        name = report_name(self._cost)
+        target = self._folder("path") / name if path is None else Path(path).expanduser()
         return write_report(self._data, target, self._metric(metric, at), at)
 
     def export(
@@ -207,8 +219,14 @@ class Study:
         return self._data.cell_of(int(run)), int(runs["repeat"][run])
 
 
+def report_name(minimized: str | None) -> str:
+    """A design's own report.html cannot be made again from its study, so it is left alone."""
+    return "confirmation.html" if minimized else "report.html"
+
+
 def open_study(folder: str | PathLike[str]) -> Study:
     """The study that `sweep` or `simopt run` stored in `folder`. None of its code is run."""
-    from simopt.study.store.reader import read_folder
+    from simopt.study.store.reader import minimized_in, read_folder
 
-    return Study(read_folder(Path(folder).expanduser()))
+    place = Path(folder).expanduser()
+    return Study._about(read_folder(place), minimized_in(place))

@@ -10,8 +10,8 @@ from simopt.cli.run import in_folder
 from simopt.cli.terminal import command_line, say, table
 from simopt.design.confirmation import DESIGNED
 from simopt.design.designer import Designed, brief_of, carry_out
-from simopt.design.files import GRAPH_FILE, write_page, write_results
-from simopt.scenario import Scenario, load, resolved
+from simopt.design.files import GRAPH_FILE, RECOMMENDED_FILE, graphs_of, write_page, write_results
+from simopt.scenario import load, resolved
 from simopt.scenario.rewiring import table_of
 
 
@@ -44,8 +44,8 @@ def design_topology(
         print(table([[line]]), flush=True)
     for note in designed.data.notes:
         say(f"Note: {note}")
-    say(f"In {folder}: {GRAPH_FILE}, report.html, study.sqlite, runs.csv")
-    if pairs := _recommended(designed, scenario, folder):
+    say(f"In {folder}: {', '.join(graphs_of(designed))}, report.html, study.sqlite, runs.csv")
+    if pairs := _recommended(designed, folder):
         kept = [pair for pair in settings if not pair.strip().lower().startswith("topology")]
         pairs = [pair for pair in pairs if pair != "topology.fanout=0" or kept != settings]
         again = [word for pair in (*kept, *pairs) for word in ("--set", pair)]
@@ -55,17 +55,19 @@ def design_topology(
     return not failures
 
 
-def _recommended(designed: Designed, own: Scenario, folder: Path) -> list[str]:
+def _recommended(designed: Designed, folder: Path) -> list[str]:
     """The values of --set that give the recommended topology, if it has a name or a file."""
     label = designed.finding.recommended
-    scenario, before = designed.entrant(label).scenario, table_of(own, "network")
+    scenario, graphs = designed.entrant(label).scenario, graphs_of(designed)
     keys = resolved(scenario)["topology"]
-    if label == DESIGNED:
-        keys = {"file": (folder / GRAPH_FILE).resolve(), "fanout": keys["fanout"]}
+    if graph := graphs.get(file := GRAPH_FILE if label == DESIGNED else RECOMMENDED_FILE):
+        keys = {"file": (folder / file).resolve(), "fanout": keys["fanout"]}
+        keys |= {"directed": "true"} if designed.space.is_two_way and graph.is_directed() else {}
     elif "name" not in keys:
         return []
     # Every key is given, since one of the scenario's own would be carried over.
     changes = {f"topology.{key}": value for key, value in keys.items() if key != "network"}
+    before = table_of(designed.space.scenario, "network")
     changes |= {
         f"network.{key}": value
         for key, value in table_of(scenario, "network").items()

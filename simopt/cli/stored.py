@@ -7,13 +7,14 @@ from typing import Any
 
 from simopt import report
 from simopt.api.output import verdict_lines
+from simopt.api.study import report_name
 from simopt.cli.options import parse_budget, parse_where
 from simopt.cli.terminal import say
 from simopt.report.plots.kinds import is_animation
 from simopt.settings import pick
 from simopt.study.data import StudyData
 from simopt.study.plan.selection import select
-from simopt.study.store.reader import read_folder
+from simopt.study.store.reader import minimized_in, read_folder
 
 
 def draw(
@@ -36,10 +37,11 @@ def draw(
 
 def write_html(place: Path, where: list[str], metric: str | None, at: str | None) -> Path:
     data, folder = _open(place, where)
-    budget = parse_budget(at)
+    budget, cost = parse_budget(at), minimized_in(place)
+    metric = cost if metric is None and at is None else metric
     for line in verdict_lines(data, metric, budget):
         say(line)
-    return report.write_report(data, folder / "report.html", metric, budget)
+    return report.write_report(data, folder / report_name(cost), metric, budget)
 
 
 def write_tables(
@@ -52,6 +54,8 @@ def write_tables(
 ) -> list[Path]:
     format = pick(format, report.FORMATS, "--format")
     data, folder = _open(place, where)
+    if format == "latex" and metric is None and at is None:
+        metric = minimized_in(place)
     return report.export(data, format, folder, baseline, metric, parse_budget(at))
 
 

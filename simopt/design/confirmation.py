@@ -17,7 +17,8 @@ DESIGNED = "designed"
 class Finding:
     """`gain` is the expected cost of `baseline`, the best named topology, over the found graph's.
 
-    It is NaN if neither reached the target. `words` says all this, and what is `recommended`.
+    It is NaN if neither reached the target, and 1 if both did at no cost.
+    `words` says all this, and what is `recommended`.
     """
 
     baseline: str
@@ -50,18 +51,27 @@ def finding_of(data: StudyData, cost: str) -> Finding:
         f"a factor of {number(gain)} in expected {cost} ({CONFIDENCE:.0%} interval {number(low)} "
         f"to {number(high)}) over {label}, the best named topology"
     )
-    if math.isnan(gain):
+    is_hit, is_rival_hit = (bool(o.runs and o.reached.any()) for o in (found, best))
+    if not is_hit and not is_rival_hit:
         words = "No topology reached the target, so nothing is confirmed. Loosen [stop]."
     elif is_gained:
-        gained = f"gains {figures}" if gain < math.inf else "alone reached the target"
+        gained = f"gains {figures}" if is_rival_hit else "alone reached the target"
         words = f"The designed graph {gained}. Use the designed graph."
     elif found.failed:
         words = f"No gain is confirmed, as runs failed on the designed graph. Use {label}."
-    elif gain == math.inf:
+    elif not is_rival_hit:
         words = "No gain is confirmed: only the designed graph reached the target, and too seldom."
+    elif _expected(best, cost) == 0:
+        words = f"No gain is possible: {label} reaches the target with no {cost}. Use {label}."
     else:
-        why = f"it shows {figures}" if gain else "it never reached the target"
+        why = f"it shows {figures}" if is_hit else "it never reached the target"
+        why += ", but the paired test, repeat by repeat, did not confirm that" * (low > 1)
         words = f"No gain is confirmed for the designed graph: {why}. Use {label}."
+    if any(o.runs and 0 < o.reached.mean() < 1 for o in verdict.cells):
+        words += (
+            f" Some runs missed the target, which makes expected costs hard to rank: {label} is "
+            "only the best of the few named topologies that were confirmed."
+        )
     return Finding(label, gain, (low, high), DESIGNED if is_gained else label, words)
 
 
@@ -71,7 +81,7 @@ def _expected(outcome: Outcome, cost: str) -> float:
 
 def _ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.divide(above, below)
+        return np.where((above == 0) & (below == 0), 1, np.divide(above, below))
 
 
 def _interval(found: Outcome, named: list[Outcome], cost: str) -> tuple[float, float]:
@@ -85,7 +95,7 @@ def _interval(found: Outcome, named: list[Outcome], cost: str) -> tuple[float, f
         table = np.zeros((2, repeats.size))
         table[:, np.searchsorted(repeats, outcome["repeat"])] = outcome[cost], outcome.reached
         spent, hits = table[:, drawn].sum(axis=2)
-        return np.where(hits > 0, _ratio(spent, hits), np.inf)
+        return np.where(hits > 0, spent / np.maximum(hits, 1), np.inf)
 
     gains = _ratio(np.min([*map(expected, named)], axis=0), expected(found))
     if np.isnan(gains).all():

@@ -10,7 +10,8 @@ import numpy as np
 from simopt import limits
 from simopt.design.confirmation import DESIGNED, Finding, finding_of
 from simopt.design.judge import Entrant, Judge, grid_of
-from simopt.design.rivals import is_twin, rivals_in
+from simopt.design.ranking import CONFIRMED, best_rivals
+from simopt.design.rivals import Rival, is_twin, rivals_in
 from simopt.design.search import Step, search
 from simopt.design.space import Space
 from simopt.design.starts import entered, starts_in
@@ -25,9 +26,7 @@ from simopt.study.plan.axes import at_least
 from simopt.study.plan.grid import Grid, plan_grid
 
 COSTS = ("time", "messages", "bytes", "evaluations")
-_RIVALS_CONFIRMED = 3
 _FEWEST_REPEATS, _MOST_REPEATS, _RUNS_A_REPEAT = 10, 200, 50
-_RIVALS_SHARE = 0.12
 _FEWEST_SEARCH_RUNS = 20
 
 
@@ -38,7 +37,7 @@ class Brief:
     space: Space
     cost: str
     runs: int
-    rivals: list[Entrant]
+    rivals: list[Rival]
     starts: list[Entrant]
     grid: Grid
 
@@ -91,7 +90,7 @@ def brief_of(scenario: Scenario, minimize: object, max_degree: object, runs: obj
             f"max_degree: no named topology that suits this scenario keeps to {degree}, "
             "so there is nothing to compare a design with; raise it"
         )
-    confirming = _FEWEST_REPEATS * (1 + min(len(rivals), _RIVALS_CONFIRMED))
+    confirming = _FEWEST_REPEATS * (1 + min(len(rivals), CONFIRMED))
     if count < (least := confirming + 2 * len(rivals) + _FEWEST_SEARCH_RUNS):
         raise InputError(
             f"runs: {count} is too few to rank {len(rivals)} named topologies, search, and "
@@ -111,12 +110,12 @@ def carry_out(
     """The search is replayed from its start each time; the store has the runs already made."""
     space, rivals = brief.space, brief.rivals
     repeats = min(max(brief.runs // _RUNS_A_REPEAT, _FEWEST_REPEATS), _MOST_REPEATS)
-    searching = brief.runs - repeats * (1 + min(len(rivals), _RIVALS_CONFIRMED))
+    searching = brief.runs - repeats * (1 + min(len(rivals), CONFIRMED))
     progress = _Progress(watcher, brief.runs)
-    with open_bench(brief.grid, folder, workers, scheduler, progress) as bench:
+    with open_bench(brief.grid, folder, workers, scheduler, progress, command, brief.cost) as bench:
         judge = Judge(bench, brief.grid, brief.cost)
-        ranking = max(round(_RIVALS_SHARE * brief.runs), 2 * len(rivals))
-        best = judge.race(rivals, ranking, _RIVALS_CONFIRMED)
+        most = searching - _FEWEST_SEARCH_RUNS
+        best, rivals = best_rivals(space, judge, rivals, brief.runs, most)
         if judge.failures.total() == judge.spent:
             raise RunError(f"the runs of every named topology failed: {next(iter(judge.failures))}")
         rng = np.random.default_rng(space.scenario.seed)
@@ -125,11 +124,17 @@ def carry_out(
         # Finding a named topology again is no gain, even if its own runs were unlucky.
         twins = [rival for rival in rivals if rival not in best and is_twin(rival, links, space)]
         named = [*best[: len(best) - bool(twins)], *twins[:1]]
+        named.sort(key=lambda rival: rival.links.sum())  # Of equals, the sparser is recommended.
         entrants = [Entrant(DESIGNED, space.scenario_on(links), links), *named]
-        bench.make(grid_of(brief.grid, entrants, repeats), command=command)
+        bench.make(grid_of(brief.grid, entrants, repeats))
     data = bench.study()
     # The entrants reach the same nodes and sites by other keys, which is no news.
     own = notes_of(space.scenario)
+    if space.is_two_way and space.graph_of(links).is_directed():
+        own = (
+            *own,
+            "Some links differ by direction: read the graph with topology.directed = true.",
+        )
     incidental = {note for e in entrants for note in notes_of(e.scenario)} - {*own}
     notes = [note for note in data.notes if note not in incidental]
     data = replace(

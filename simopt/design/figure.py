@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simopt.design.designer import Designed
+from simopt.design.space import Space
 from simopt.report.layout.figure import new_panels
 from simopt.report.layout.lettering import INK, LABEL_SIZE, NOTE_SIZE, literal, without_tex
 from simopt.report.plots.drawing import draw_network, name_nodes
@@ -30,7 +31,12 @@ def figure_of(designed: Designed, in_pyplot: bool = False) -> Figure:
         (left, right), shown, graphs, (_BLUE, _ORANGE), strict=True
     ):
         lines = draw_network(
-            ax, graph.nodes, graph.senders(), graph.targets, labels=None, positions=_places(graph)
+            ax,
+            graph.nodes,
+            graph.senders(),
+            graph.targets,
+            labels=None,
+            positions=_places(graph, designed.space),
         )
         lines.set(color=colour, alpha=0.6)
         title = f"{literal(entrant.label)}: {len(lines.get_segments()):,} links"
@@ -45,13 +51,14 @@ def figure_of(designed: Designed, in_pyplot: bool = False) -> Figure:
     return without_tex(figure)
 
 
-def _places(graph: Topology) -> np.ndarray:
+def _places(graph: Topology, space: Space) -> np.ndarray:
     """The map; or else where the latencies put the nodes; or else a circle, site by site."""
+    graph = topology_of(space.scenario) if space.stated else graph
     if graph.positions is not None and np.isfinite(graph.positions[:, 0]).mean() >= 0.5:
         return graph.positions
-    sites = np.zeros(graph.nodes, int) if graph.ground is None else graph.ground.rows
+    sites = space.sites if graph.ground is None else graph.ground.rows
     if sites.max() + 1 == graph.nodes > 2:
-        squares = graph.ground.distances() ** 2
+        squares = (graph.ground.distances() if graph.ground else space.latency) ** 2
         centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
         spreads, axes = np.linalg.eigh(-centred)
         points = axes[:, [-1, -2]] * np.sqrt(np.abs(spreads[[-1, -2]]))

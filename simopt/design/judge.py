@@ -34,9 +34,13 @@ class Entrant:
 
 @dataclass(frozen=True)
 class Heat:
-    """A row an entrant, and a column a repeat. `costs` are NaN where the target was missed."""
+    """A row an entrant, and a column a repeat. `costs` are NaN where the target was missed.
+
+    `spent` has the costs of the misses too, and is infinite for a run that failed.
+    """
 
     costs: np.ndarray
+    spent: np.ndarray
     scores: np.ndarray
 
 
@@ -65,19 +69,22 @@ class Judge:
         self.spent += len(entrants) * repeats
         runs = self._bench.runs()
         costs, errors = np.full((2, len(entrants), repeats), np.nan)
+        spent = np.full(costs.shape, np.inf)
         for cell in range(len(entrants)):
             for row in runs.rows(cell):
                 if (column := row["repeat"] - first) < 0:
                     continue
                 if row["failure"] is not None:
                     self.failures[row["failure"].partition(";")[0]] += 1
-                elif row["reached"]:
+                    continue
+                spent[cell, column] = row[self._cost]
+                if row["reached"]:
                     costs[cell, column] = row[self._cost]
                 else:
                     errors[cell, column] = self._shortfall(runs, cell, row)
                 if row["messages"] and not self.message_size:
                     self.message_size = row["bytes"] / row["messages"]
-        return Heat(costs, np.column_stack([*map(scores_of, costs.T, errors.T)]))
+        return Heat(costs, spent, np.column_stack([*map(scores_of, costs.T, errors.T)]))
 
     def race(
         self,

@@ -7,12 +7,13 @@ import networkx as nx
 import numpy as np
 
 from simopt import limits
+from simopt.design.stated import Stated
 from simopt.engine.model.fault_settings import LinkDown
 from simopt.engine.model.node_ids import for_each_node
 from simopt.errors import InputError
 from simopt.inputs.units import SECOND
 from simopt.scenario import Scenario, resolved
-from simopt.scenario.rewiring import blueprint_of, rewired, table_of, topology_of
+from simopt.scenario.rewiring import blueprint_of, rewired, table_of
 from simopt.topologies import Topology
 from simopt.topologies.graph import directed
 
@@ -24,7 +25,8 @@ Links = np.ndarray
 class Space:
     """Connected graphs on a scenario's nodes, which have its `pinned` links and keep to a degree.
 
-    `sites` and `latency`, in seconds, are all 0 unless the nodes have fixed places.
+    `sites` and `latency`, in seconds, are all 0 unless the nodes have fixed places. With
+    `stated`, nothing lies under the topology, and each link carries its own figures.
     """
 
     def __init__(self, scenario: Scenario, max_degree: int | None) -> None:
@@ -39,20 +41,20 @@ class Space:
                 f"max_degree: no connected graph on {nodes} nodes keeps to {max_degree}; "
                 f"give at least {least}"
             )
-        self.moved = _as_physical(scenario)
-        if self.moved:
-            (key,) = self.moved
-            self.notes.append(
-                f"The links of {key.replace('network', 'topology')} have latencies or bandwidths "
-                f"of their own, which other links would lack. So it was taken as {key} too: "
-                "each link takes the fastest path through it."
-            )
-        self.scenario = scenario.replace(self.moved) if self.moved else scenario
-        blueprint = blueprint_of(self.scenario)
+        self.scenario, blueprint = scenario, blueprint_of(scenario)
         self.labels, self.underlay = blueprint.plan.labels, blueprint.plan.underlay
         self.fanout: int = blueprint.plan.description.get("fanout", 0)
         self.pinned = self._named_by_faults()
         self.sites, self.latency = np.zeros(nodes, int), np.zeros((nodes, nodes))
+        # Such a key would apply to the file of the design too.
+        self.is_two_way = table_of(scenario, "topology").get("directed") is False
+        self.stated = _stated_in(scenario)
+        if self.stated:
+            self.notes.append(self.stated.note)
+            own = self.stated.latency
+            latency = np.where(own < 0, blueprint.network.latency.typical, own)
+            np.fill_diagonal(latency, 0)
+            self.sites, self.latency = np.arange(nodes), (latency + latency.T) / 2 / SECOND
         if self.underlay is None:
             return
         self.underlay.refuse_unreachable_sites()
@@ -77,12 +79,15 @@ class Space:
         return 8 * size / rates
 
     def holds(self, links: Links) -> bool:
+        if self.is_two_way and is_one_way(links):
+            return False
         is_sparse = greatest_degree(links) <= self.max_degree
         return is_sparse and (links | links.T)[self.pinned].all() and is_connected(links)
 
     def quick_scenario(self, links: Links) -> Scenario:
         """For a run of the search."""
         graph = directed(self.nodes, *np.nonzero(links))
+        graph = self.stated.on(graph) if self.stated else graph
         return rewired(self.scenario, replace(graph, labels=self.labels, fanout=self.fanout))
 
     def scenario_on(self, links: Links) -> Scenario:
@@ -91,6 +96,8 @@ class Space:
 
     def scenario_with(self, table: dict[str, Any]) -> Scenario:
         """With another [topology] table. Refused if anything else would then mean another thing."""
+        if self.stated and "name" in table:
+            raise InputError("topology: the links would lose their latencies or bandwidths")
         changes: dict[str, Any] = {"topology": None, "topology.nodes": self.nodes}
         changes |= {f"topology.{key}": value for key, value in table.items()}
         placement = _surroundings(self.scenario)["topology"].get("placement")
@@ -105,25 +112,15 @@ class Space:
 
     def graph_of(self, links: Links) -> nx.Graph:
         """With the nodes' names, by which they are placed, slowed and crashed."""
-        graph = nx.empty_graph(self.nodes, nx.DiGraph if is_one_way(links) else nx.Graph)
+        graph, keys = nx.empty_graph(self.nodes, nx.DiGraph), table_of(self.scenario, "network")
         nx.set_node_attributes(graph, dict(enumerate(self.labels or ())), "label")
-        graph.add_edges_from(np.argwhere(links).tolist())
-        return self._with_routes(graph, links) if self.moved else graph
-
-    def _with_routes(self, graph: nx.Graph, links: Links) -> nx.Graph:
-        """In the user's own scenario nothing lies under the topology, so its links must say it."""
-        carried, keys = topology_of(self.quick_scenario(links)), table_of(self.scenario, "network")
-        ends = carried.senders(), carried.targets
-        assert carried.latency is not None
-        written = carried.latency * (2 if keys.get("round_trip") else 1)
-        rates = np.full(carried.links, np.nan) if carried.bandwidth is None else carried.bandwidth
-        graph = graph.to_directed()
-        for a, b, latency, rate in zip(*(x.tolist() for x in (*ends, written, rates)), strict=True):
-            graph[a][b][str(keys.get("latency_from", "latency"))] = f"{latency} ns"
-            if not np.isnan(rate):
-                graph[a][b]["bandwidth"] = f"{rate!r} bit/s"
+        how = str(keys.get("latency_from", "latency")), bool(keys.get("round_trip"))
+        graph.add_edges_from(
+            (a, b, self.stated.attributes(a, b, *how) if self.stated else {})
+            for a, b in np.argwhere(links).tolist()
+        )
         is_symmetric = all(graph[b].get(a) == values for a, b, values in graph.edges(data=True))
-        return graph.to_undirected() if is_symmetric else graph
+        return nx.Graph(graph) if is_symmetric else graph
 
     def _named_by_faults(self) -> Links:
         """A graph without such a link would dodge the fault."""
@@ -170,21 +167,15 @@ def is_connected(links: Links) -> bool:
     return True
 
 
-def _as_physical(scenario: Scenario) -> dict[str, Any]:
-    """The change that puts a topology whose links have figures of their own under itself."""
-    plan, table = blueprint_of(scenario).plan, table_of(scenario, "topology")
-    given = plan.source
-    if plan.underlay or not isinstance(given, Topology):
-        return {}
+def _stated_in(scenario: Scenario) -> Stated | None:
+    blueprint = blueprint_of(scenario)
+    given, network = blueprint.plan.source, blueprint.network
+    if blueprint.plan.underlay or not isinstance(given, Topology):
+        return None
     if given.latency is None and given.bandwidth is None:
-        return {}
-    if "directed" in table:
-        raise InputError(
-            "topology.directed: the file has latencies or bandwidths, so a design takes it as the "
-            "physical network, which has no such key; state the directions in the file"
-        )
-    key = "file" if "file" in table else "graph"
-    return {f"network.{key}": table[key]}
+        return None
+    key = "topology.file" if "file" in table_of(scenario, "topology") else "topology.graph"
+    return Stated(given, key, network.latency.typical, network.bandwidth)
 
 
 def _surroundings(scenario: Scenario) -> dict[str, Any]:

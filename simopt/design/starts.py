@@ -1,6 +1,6 @@
 """The graphs that a search may start from."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from simopt.topologies.graph import component_roots
 _SHARES, _DEGREES = (0.5, 0.35, 0.7, 0.2, 1.0), (4.5, 7.0, 3.0)
 
 
-def starts_in(space: Space, rivals: list[Entrant]) -> list[Entrant]:
+def starts_in(space: Space, rivals: Sequence[Entrant]) -> list[Entrant]:
     """Graphs that suit the network. If the method takes none, those of the named topologies."""
     refusals: list[InputError] = []
     for graphs in (_suited(space), (rival.links for rival in rivals)):

@@ -1,6 +1,7 @@
 """A scenario's topology, and the scenario on other links."""
 
 import copy
+import hashlib
 from dataclasses import replace
 from typing import Any
 
@@ -32,6 +33,9 @@ def rewired(scenario: Scenario, graph: Topology) -> Scenario:
     """
     blueprint = scenario._blueprint
     plan = blueprint.plan.with_links(graph)
+    for name, figures in {"latency": graph.latency, "bandwidth": graph.bandwidth}.items():
+        if figures is not None:  # Stored runs are found by the description.
+            plan.description["graph"][name] = hashlib.sha256(figures.tobytes()).hexdigest()
     if isinstance(blueprint.method, Method):
         blueprint.method.check(blueprint.problem, plan, blueprint.stop)
     twin = copy.copy(scenario)

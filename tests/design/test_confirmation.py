@@ -82,6 +82,26 @@ def test_winning_nearly_every_repeat_is_no_gain_if_the_rest_undo_it(last):
     assert found.recommended == "ring"
 
 
+def test_a_target_that_costs_nothing_was_still_reached():
+    found = finding(hits([0] * 12), ring=hits([0] * 12))
+    assert (found.gain, found.interval) == (1, (1, 1))
+    assert found.words.startswith("No gain is possible: ring reaches the target")
+    assert "never reached" not in finding(hits([1] * 12), ring=hits([0] * 12)).words
+    assert "alone" not in finding(hits([0] * 12), ring=hits([1] * 12)).words
+
+
+def test_an_interval_above_1_that_the_paired_test_does_not_back_says_so():
+    found = finding(hits([1] * 10), ring=hits([0.99] * 4 + [2] * 6))
+    assert found.interval[0] > 1 and found.recommended == "ring"
+    assert "the paired test, repeat by repeat, did not confirm" in found.words
+
+
+def test_where_some_runs_miss_the_baseline_is_only_the_best_of_those_confirmed():
+    words = "only the best of the few"
+    assert words in finding(hits([2] * 12), ring=hits([1] * 11 + [None])).words
+    assert words not in finding(hits([2] * 12), ring=hits([1] * 12)).words
+
+
 def test_if_nothing_reaches_the_target_it_says_so():
     found = design(fitting(5).replace({"stop.rounds": 2}), runs=100)
     assert np.isnan(found.gain) and found.recommended != "designed"

@@ -1,5 +1,6 @@
 """A design from Python and from the command line: its folder, its workers and its report."""
 
+import inspect
 import shlex
 import subprocess
 import sys
@@ -37,6 +38,8 @@ stop = { worst_error = 0 }
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    # A study's usual figures take seconds, and have tests of their own.
+    monkeypatch.setattr("simopt.report.page._pictures", lambda data: ())
     Path("s.toml").write_text(TOML)
     nx.write_gml(sites(), "sites.gml")
 
@@ -69,7 +72,7 @@ def test_any_number_of_workers_and_a_cluster_make_the_same_runs_and_graph(tmp_pa
             assert there.graph.edges == here.graph.edges
 
 
-def test_a_killed_design_resumes_to_the_same_result_and_makes_no_run_twice(tmp_path):
+def test_a_killed_design_says_so_resumes_to_the_same_result_and_makes_no_run_twice(tmp_path, cli):
     (tmp_path / "hanging.py").write_text(HANGING)
     (tmp_path / "s.toml").write_text(OWN)
     (tmp_path / "hang").touch()
@@ -79,8 +82,12 @@ def test_a_killed_design_resumes_to_the_same_result_and_makes_no_run_twice(tmp_p
             wait_until(lambda: (tmp_path / "stuck").exists() or process.poll())
         finally:
             process.kill()
+    (tmp_path / "hang").unlink()
     kept = stored(tmp_path / "out", "SELECT id, wall_seconds FROM runs")
     assert len(kept) == 400 // 6
+    with pytest.raises(simopt.InputError, match=r"unfinished design.*: simopt design s\.toml"):
+        simopt.open_study(tmp_path / "out")
+    assert f"Already stored: {len(kept)} of 150 runs" in cli(*arguments)[2]
     resumed = design(tmp_path / "s.toml", runs=150, out=tmp_path / "out")
     now = stored(tmp_path / "out", "SELECT id, wall_seconds FROM runs")
     assert set(kept) < set(now) and len(now) <= 150
@@ -123,6 +130,29 @@ def test_the_command_shows_progress_writes_its_files_and_says_how_to_use_them(cl
     assert cli(*command, "--repeats", "2", "--no-plots", "--out", "again")[0] == 0
     confirmed = prints(simopt.open_study("results/s-design"))
     assert simopt.open_study("again").runs["fingerprint"].tolist() == confirmed[:2]
+
+
+def test_a_recommended_rival_gets_a_file_and_a_later_report_leaves_the_designs_own(cli):
+    # Only the star will do, and by its name it would lose the table's latencies.
+    nx.write_gml(sites().edge_subgraph(sites().edges("Oslo")), "star.gml")
+    text = TOML.replace('file = "sites.gml", ', "").replace('name = "ring"', 'file = "star.gml"')
+    text = text.replace('"admm"', '"fedavg", local_steps = 1').replace("1e-4", "0.1")
+    Path("s.toml").write_text(text)
+    flags = "--runs", "100", "--workers", "1", "--minimize", "messages", "--out", "out"
+    _, out, err = cli("design", "s.toml", *flags)
+    assert out.endswith("Use star as a graph.\n")
+    _, *command = shlex.split(err.splitlines()[-1].removeprefix("To use it: "))
+    assert cli(*command, "--repeats", "2", "--no-plots", "--out", "again")[0] == 0
+    study = simopt.open_study("out")
+    again = simopt.open_study("again").runs["fingerprint"].tolist()
+    assert again == prints(study, "star as a graph")[:2]
+
+    page = Path("out/report.html").read_bytes()
+    _, out, err = cli("report", "out")
+    assert "Cheapest in messages" in err and Path(out.strip()).name == "confirmation.html"
+    assert Path("out/report.html").read_bytes() == page
+    assert study.verdict()["metric"].tolist() == ["messages"]
+    assert list(inspect.signature(simopt.Study).parameters) == ["data"]
 
 
 def test_the_command_refuses_in_one_line(cli):

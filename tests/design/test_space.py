@@ -24,6 +24,12 @@ def one_way_latencies():
     return graph
 
 
+def path(**figures):
+    graph = nx.path_graph(5)
+    graph.add_edges_from(graph.edges, **figures)
+    return graph
+
+
 def on(network, **keys):
     return {"graph": network, "uplink": "200 kbit/s", **keys}
 
@@ -43,6 +49,10 @@ SCENARIOS = {
     "a fault on a link": {"faults": CUT},
     "latencies of its own": {"topology": {"graph": sites(5)}, "network": {"round_trip": True}},
     "one-way latencies": {"topology": {"graph": one_way_latencies()}, "network": {}},
+    "shared links of its own": {
+        "topology": {"graph": path(latency="1 ms", bandwidth="1 Mbit/s")},
+        "network": {"sharing": "fair"},
+    },
 }
 
 
@@ -101,7 +111,8 @@ def test_the_scenarios_own_topology_competes_unless_it_is_a_named_one_or_disconn
     ("case", "words"),
     [
         ("a random placement", "places the nodes anew"),
-        ("latencies of its own", "taken as network.graph"),
+        ("latencies of its own", "keep them in every graph"),
+        ("shared links of its own", "shares no cable with that path"),
         ("a fault on a link", "the links that the faults name"),
         ("racks", None),
     ],
@@ -109,6 +120,49 @@ def test_the_scenarios_own_topology_competes_unless_it_is_a_named_one_or_disconn
 def test_what_limits_or_changes_the_question_gets_a_note(case, words):
     notes = Space(fitting(5, **SCENARIOS[case]), None).notes
     assert [words in note for note in notes] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("keys", [{}, {"directed": False}])
+def test_a_listed_pair_keeps_its_latency_and_only_an_unlisted_one_is_routed(keys, tmp_path):
+    (tmp_path / "t.csv").write_text("ms,A,B,C,D\nA,,10,200,\nB,10,,10,\nC,200,10,,5\nD,,,5,\n")
+    scenario = fitting(4, topology={"file": tmp_path / "t.csv", **keys}, network={"unit": "ms"})
+    brief = brief_of(scenario, "time", None, 2000)
+    table = np.array([[0, 10, 200, 25], [10, 0, 10, 15], [200, 10, 0, 5], [25, 15, 5, 0]])
+    for entrant in (*brief.rivals, *brief.starts):
+        graph = topology_of(entrant.scenario)
+        assert (graph.latency == 10**6 * table[graph.senders(), graph.targets]).all()
+    assert brief.space.graph_of(table > 0)[0][2] == {"latency": "200000000 ns"}
+    assert brief.space.holds(np.roll(np.eye(4, dtype=bool), 1, axis=1)) == (not keys)
+
+
+def test_links_that_state_only_bandwidths_still_draw_their_latencies():
+    graph, latency = path(bandwidth="1 Mbit/s"), {"distribution": "exponential", "mean": "10 ms"}
+    scenario = fitting(5, topology={"graph": graph}, network={"latency": latency})
+    again = Space(scenario, None).scenario_on(nx.to_numpy_array(graph) > 0)
+    assert prints_of(again) == prints_of(scenario)
+
+
+def test_stored_runs_of_the_search_are_told_apart_by_their_links_figures():
+    spaces = [
+        Space(fitting(5, topology={"graph": path(latency=latency)}, network={}), None)
+        for latency in ("1 ms", "2 ms")
+    ]
+    first, second = (resolved(s.quick_scenario(~np.eye(5, dtype=bool))) for s in spaces)
+    assert first != second
+
+
+def test_a_pair_with_no_path_to_take_its_figures_from_is_refused():
+    graph = path(latency="1 ms")
+    graph.remove_edge(3, 4)
+    with pytest.raises(simopt.InputError, match=r'topology\.graph: no path leads from "0" to "4"'):
+        Space(fitting(5, topology={"graph": graph}, network={}), None)
+
+
+def test_a_random_family_whose_draws_the_method_refuses_is_no_rival():
+    tables = {"problem": {"name": "sphere", "dim": 2}, "stop": {"error": 0.01}}
+    scenario = fitting(6, algorithm={"name": "master-worker"}, topology={"nodes": 6}, **tables)
+    for rival in brief_of(scenario, "time", None, 2000).rivals:
+        assert all(len(topology_of(rival.scenario, k).targets_of(0)) == 5 for k in range(10))
 
 
 def test_a_file_read_as_one_way_links_still_reads_the_design_back(tmp_path):

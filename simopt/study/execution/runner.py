@@ -22,7 +22,7 @@ from simopt.study.store.backstop import Backstop
 from simopt.study.store.reader import read_study
 from simopt.study.store.record import Record, decode
 from simopt.study.store.staleness import refuse_if_stale
-from simopt.study.store.writer import Store, open_store
+from simopt.study.store.writer import Origin, Store, open_store
 from simopt.study.user_code.ownership import edited_since_import
 from simopt.study.user_code.probe import Probe
 
@@ -61,10 +61,8 @@ def run_grid(
     watcher: Watcher | None = None,
 ) -> StudyData:
     """Make the runs of `grid` that `folder` lacks. Without a folder, nothing is written."""
-    with open_bench(grid, folder, workers, scheduler, watcher or Watcher()) as bench:
-        bench.make(
-            grid, command=command, timelines=folder / "timelines" if folder and timelines else None
-        )
+    with open_bench(grid, folder, workers, scheduler, watcher or Watcher(), command) as bench:
+        bench.make(grid, timelines=folder / "timelines" if folder and timelines else None)
     return bench.study()
 
 
@@ -72,15 +70,19 @@ class Bench:
     """A store and whatever makes its runs, open for one grid after another."""
 
     def __init__(
-        self, store: Store, run: _Executor, is_local: bool, watcher: Watcher, notes: tuple[str, ...]
+        self,
+        store: Store,
+        run: _Executor,
+        is_local: bool,
+        watcher: Watcher,
+        notes: tuple[str, ...],
+        origin: Origin,
     ) -> None:
         self._store, self._run, self._is_local = store, run, is_local
-        self._watcher, self._notes = watcher, notes
+        self._watcher, self._notes, self._origin = watcher, notes, origin
         self._is_first = True
 
-    def make(
-        self, grid: Grid, first: int = 0, command: str | None = None, timelines: Path | None = None
-    ) -> None:
+    def make(self, grid: Grid, first: int = 0, timelines: Path | None = None) -> None:
         """Make `grid` the study, and make those of its runs from repeat `first` on that it lacks.
 
         Only the first grid is prepared for: the later ones must have its method and its code.
@@ -97,7 +99,7 @@ class Bench:
 
         # Runs outside the grid are news only where the grid is a whole study.
         say = watcher.say if is_first and not first else Watcher().say
-        done = store.set_grid(grid, command, say)
+        done = store.set_grid(grid, self._origin, say)
         if timelines:
             timelines.mkdir(exist_ok=True)
         repeats = range(first, grid.repeats)
@@ -129,9 +131,15 @@ class Bench:
 
 @contextmanager
 def open_bench(
-    grid: Grid, folder: Path | None, workers: int | None, scheduler: Any, watcher: Watcher
+    grid: Grid,
+    folder: Path | None,
+    workers: int | None,
+    scheduler: Any,
+    watcher: Watcher,
+    command: str | None = None,
+    minimize: str | None = None,
 ) -> Iterator[Bench]:
-    """Refuses a folder whose runs do not belong with `grid`."""
+    """Refuses a folder whose runs do not belong with `grid`. A design says what to `minimize`."""
     workers = _checked_workers(workers, scheduler)
     with ExitStack() as stack:
         run, probe = _executors(stack, workers, scheduler, watcher)
@@ -139,7 +147,7 @@ def open_bench(
         refuse_if_stale(store.database, grid, folder, watcher.say)
         backstop = Backstop(store.database, grid, partial(_call_probes, probe, grid))
         notes = (*_old_code(grid), *(backstop.check(folder) if folder else ()))
-        yield Bench(store, run, scheduler is None, watcher, notes)
+        yield Bench(store, run, scheduler is None, watcher, notes, Origin(command, minimize))
         if folder:
             backstop.record()
         _old_code(grid)  # So that what the runs imported is known as it is now.

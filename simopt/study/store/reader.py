@@ -21,7 +21,7 @@ from simopt.study.data import REALS, RUN_FIELDS, Cell, StudyData
 from simopt.study.plan.notes import cell_notes, sharing_kind
 from simopt.study.store.disk import connect
 from simopt.study.store.record import RECORDED, decode, inflate
-from simopt.study.store.schema import FILE_NAME, IN_GRID, all_runs, holds_study
+from simopt.study.store.schema import FILE_NAME, IN_GRID, all_runs, has_table, holds_study
 
 _SHOWN = "cells JOIN runs USING (scenario) WHERE repeat < (SELECT repeats FROM study)"
 # As in `scenario.revisions`, whose import would make every reader load Numba.
@@ -38,11 +38,35 @@ Place = Path | sqlite3.Connection
 
 def read_folder(folder: Path) -> StudyData:
     """The study in `folder`, which may also be the path of its database."""
-    path = folder if folder.is_file() else folder / FILE_NAME
+    path = _file_in(folder)
     if not path.is_file():
         cause = f"holds no {FILE_NAME}" if folder.is_dir() else "no such folder"
         raise InputError(f"{folder}: {cause}; give the folder that `simopt run` wrote")
-    return read_study(path)
+    data = read_study(path)
+    if minimized_in(path) and _is_unfinished(path):
+        command = f"repeat the command: {data.command}" if data.command else "repeat the call"
+        raise InputError(
+            f"{folder}: holds an unfinished design, which has no results yet. "
+            f"Its runs are kept; if it has stopped, {command}"
+        )
+    return data
+
+
+def minimized_in(folder: Path) -> str | None:
+    """The cost that was minimised, if the study in `folder` is a design's."""
+    with reading(_file_in(folder)) as database:
+        query = "SELECT max(minimize) FROM design"
+        return database.execute(query).fetchone()[0] if has_table(database, "design") else None
+
+
+def _file_in(folder: Path) -> Path:
+    return folder if folder.is_file() else folder / FILE_NAME
+
+
+def _is_unfinished(path: Path) -> bool:
+    with reading(path) as database:
+        planned = "SELECT repeats * (SELECT count(*) FROM cells) FROM study"
+        return bool(database.execute(f"SELECT count(*) < ({planned}) FROM {_SHOWN}").fetchone()[0])
 
 
 def read_study(place: Place) -> StudyData:

@@ -79,6 +79,7 @@ _ADDED_TABLES = [
     "digest TEXT NOT NULL, PRIMARY KEY (scenario, path, digest))",
     "probes (problem TEXT NOT NULL, x BLOB, value REAL)",
     "names (digest TEXT PRIMARY KEY, data BLOB NOT NULL)",
+    "design (minimize TEXT NOT NULL)",
     "replaced_runs AS SELECT * FROM runs WHERE 0",
 ]
 _ADDED_COLUMNS = {

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from simopt.errors import InputError, RunError
 from simopt.scenario import notes_of
@@ -17,6 +18,13 @@ from simopt.study.store.schema import FILE_NAME, IN_GRID, SCHEMA, add_what_is_mi
 _NEXT_ID = "SELECT 1 + max(ifnull((SELECT max(run) FROM arrays), 0), ifnull(max(id), 0)) FROM runs"
 
 
+class Origin(NamedTuple):
+    """The command behind a grid, if any, and the cost to `minimize` if it is part of a design."""
+
+    command: str | None
+    minimize: str | None
+
+
 class Store:
     """The one writer of a study's database."""
 
@@ -25,14 +33,18 @@ class Store:
         self._ids: dict[str, int] = {}
 
     def set_grid(
-        self, grid: Grid, command: str | None, say: Callable[[str], None]
+        self, grid: Grid, origin: Origin, say: Callable[[str], None]
     ) -> dict[str, set[int]]:
         """Make `grid` the study that readers see. Gives, by digest, the repeats that stand."""
+        self._ids = {}
         with self.database as database:
             database.execute("DELETE FROM study")
             database.execute("DELETE FROM cells")
             add_what_is_missing(database)
-            study = grid.name, json.dumps(grid.keys), grid.repeats, command
+            database.execute("DELETE FROM design")
+            if origin.minimize:
+                database.execute("INSERT INTO design VALUES (?)", [origin.minimize])
+            study = grid.name, json.dumps(grid.keys), grid.repeats, origin.command
             database.execute("INSERT INTO study VALUES (?, ?, ?, ?)", study)
             for job in grid.jobs:
                 swept = json.dumps(job.cell.values)
