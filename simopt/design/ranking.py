@@ -59,7 +59,7 @@ def best_rivals(
         # A few runs seldom show a stall. So none is out for good: when the leaders have stalled,
         # the slow and steady ones come back.
         end = min(round(_WITH_STALLS * runs), most)
-        while repeats := min((end - judge.spent) // _FIELD, _REPEATS):
+        while (repeats := min((end - judge.spent) // _FIELD, _REPEATS)) > 0:
             field = sorted(tallies, key=lambda entrant: tallies[entrant].expected(0.7))[:_FIELD]
             count(field, judge.heat(field, repeats))
         best = sorted(tallies, key=lambda entrant: tallies[entrant].expected())[:CONFIRMED]

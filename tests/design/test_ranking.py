@@ -65,3 +65,7 @@ def test_a_slow_rival_that_never_stalls_beats_quick_ones_that_sometimes_do(open_
         return (2, 0) if label == "ring" else (1, 0.15)
 
     assert sum("ring" in best_of(open_brief, Dice(law, seed)) for seed in range(20)) >= 18
+    # With few runs the race alone takes the share that stalls would get.
+    few = Dice(lambda label: (1, 0.5))
+    best_rivals(open_brief.space, few, open_brief.rivals, 100, 100)
+    assert few.spent <= 2 * len(open_brief.rivals)
