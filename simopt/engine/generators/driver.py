@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,9 +11,7 @@ import simpy
 
 from simopt.compiled import Entry
 from simopt.engine.generators import advice, steps
-from simopt.engine.generators.figures import Figures
 from simopt.engine.generators.mailroom import Mailroom
-from simopt.engine.generators.rounds import Rounds
 from simopt.engine.generators.runaway import Runaway
 from simopt.engine.model.world import World
 from simopt.engine.network.post import new_post
@@ -23,11 +20,9 @@ from simopt.engine.run.clock import FAULT_PRIORITY, FINISH, WAKE, Alarm, priorit
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.lives import CAME_UP, WENT_DOWN
 from simopt.engine.run.traffic import carry
-from simopt.errors import InputError, RunError
+from simopt.errors import InputError
 from simopt.inputs.units import SECOND
 from simopt.limits import DIRECTED_LINKS
-from simopt.problems.gradients import Differentiator, new_differentiator
-from simopt.topologies.mixing import Mixing
 
 Routine = Generator[Any, Any, Any]
 
@@ -60,9 +55,7 @@ class GeneratorDriver(Driver):
     steps_before_rounds = 0
     mailroom: ClassVar[type[Mailroom]] = Mailroom
 
-    def __init__(
-        self, world: World, name: str, main: Callable[["GeneratorDriver", Team], Routine]
-    ) -> None:
+    def __init__(self, world: World, name: str, main: Callable[[Any, Team], Routine]) -> None:
         post = new_post(world, width=0, backward=False, uses_tray=True)
         super().__init__(world, post, waits=True, report_moves=True)
         self._name, self._main, self._point = name, main, np.zeros(world.problem.dim)
@@ -78,8 +71,6 @@ class GeneratorDriver(Driver):
             scored_later=bool(self.watch),
             steps_scored_later=bool(self.watch) and world.watch == "paced",
         )
-        self._figures = Figures(post.recorder)
-        self._rounds: Rounds | None = None
         self.mail = self.mailroom(self._script, self.env, world, self._see_to_network)
         self.runaway = Runaway(name, world, self._end_if_only_helpers_remain)
         self.steps, self._computing = (self.roster.lives[k].data for k in ("round", "computing"))
@@ -93,19 +84,6 @@ class GeneratorDriver(Driver):
         mail = steps.send, steps.empty_tray, steps.receive, steps.wait, steps.wake
         life = steps.begin_step, steps.finish_step, steps.leave, steps.mark_wait
         return (*super().entries(needs), *mail, *life)
-
-    @cached_property
-    def mixing(self) -> Mixing:
-        return Mixing(self.world.topology)
-
-    @cached_property
-    def _differentiator(self) -> Differentiator:
-        self._script.how = new_differentiator(self.world.problem)
-        return self._script.how
-
-    @cached_property
-    def starting_points(self) -> np.ndarray:
-        return self.world.problem.starting_points(self.world.streams, self.world.nodes)
 
     def start(self) -> None:
         vars(self.env).update(timeout=self._timeout, process=self._start_helper)
@@ -122,15 +100,14 @@ class GeneratorDriver(Driver):
                 self._start_afresh(team)
             team.revival.succeed()
             team.revival = None
-            self.mail.resume(node, afresh)
-            if self._rounds:
-                self._rounds.rejoin(node, afresh)
+            self._resume(node, afresh)
         self._move_waits()
+
+    def _resume(self, node: int, afresh: bool) -> None:
+        self.mail.resume(node, afresh)
 
     def _move_waits(self) -> None:
         self.mail.set_timers()
-        if self._rounds:
-            self._rounds.review()
 
     def _see_to_network(self) -> None:
         if self.post.cramped:
@@ -160,111 +137,20 @@ class GeneratorDriver(Driver):
             return {node: tuple(ids) if is_small else ids for node, ids in others.items()}
         return {node: tuple(topology.sources_of(node)) for node in stuck}
 
-    def recorded(self) -> tuple[str, ...]:
-        return tuple(self._figures.columns)
-
     def last_activity(self) -> int:
         return max(self._active_at, self.post.recorder.now)
 
     def wind_up(self) -> list[str]:
         self.mail.deliver()
         notes = [advice.OUTSIDE] * bool(self._script.outside) + list(self._notes)
-        notes += [advice.CLIPPED] * bool(self._script.clipped)
-        notes += advice.went_on_alone(self._rounds.alone) if self._rounds else []
-        notes += advice.miscounted(self.mail.miscounted)
         if not (self.post.recorder.stopped or self.has_work()):
             notes += advice.left_behind(sorted(n for n in self._outlasted() if self.steps[n]))
         return notes
-
-    def evaluate(self, team: Team, x: Any) -> simpy.Event:
-        node, script = team.node, self._script
-        if not self._may_step(team, "evaluate"):
-            return self.env.event()
-        shape = getattr(x, "shape", None) or np.shape(x) or (1,)
-        if shape == self._point.shape:
-            self._point[:] = x
-            self._require_bits(self._point)
-            value = steps.begin_step.call(script.address, node, self.env.now)
-        else:
-            value = self._begin_batch(node, x, shape)
-        return self._step_giving(node, self.world.instance.true_value(value))
-
-    def gradient(self, team: Team, x: Any, batch: int, seed: int) -> simpy.Event:
-        if not self._may_step(team, "gradient"):
-            return self.env.event()
-        self._point[:] = self.point_from(x, "gradient")
-        self._differentiator  # noqa: B018
-        self._script.objective.sample, self._script.objective.seed = batch, seed
-        steps.begin_gradient.call(self._script.address, team.node, self.env.now)
-        return self._step_giving(team.node, self._script.slope.copy())
-
-    def exchange(self, team: Team, payload: Any, size: int | None) -> simpy.Event:
-        if self.over or team.revival:
-            return self.env.event()
-        self._rounds = self._rounds or Rounds(self, self.mail, self._has_ended)
-        return self._rounds.exchange(team.node, payload, size)
-
-    def record(self, team: Team, numbers: dict[str, Any]) -> None:
-        if not (self.over or team.revival):
-            steps.come_to.call(self.roster.address, self.env.now)
-            self._figures.record(team.node, numbers)
-
-    def point_from(self, x: Any, where: str) -> np.ndarray:
-        try:
-            point = np.array(x, float, ndmin=1)
-        except (TypeError, ValueError):
-            raise InputError(f"{where}(): a point is numbers, not {x!r:.40}") from None
-        if point.shape != self._point.shape:
-            raise InputError(
-                f"{where}(): got shape {point.shape}; a point has shape {self._point.shape}"
-            )
-        self._require_bits(point, where)
-        return point
 
     def _declare(self, team: Team, at_once: bool) -> None:
         self._point[:], team.answer = team.answer, None
         if not (self.over or team.revival):
             self.over = steps.declare.call(self._script.address, team.node, self.env.now, at_once)
-
-    def _may_step(self, team: Team, call: str) -> bool:
-        """If so, an answer that was just given counts when the step finishes."""
-        if self._computing[team.node]:
-            raise RunError(
-                f"{call}(): the last one is still under way; write `yield node.{call}(x)`"
-            )
-        if self.steps[team.node] >= self._step_limit or team.revival or self.over:
-            return False
-        if team.answer is not None:
-            self._declare(team, at_once=False)
-        return True
-
-    def _has_ended(self, node: int) -> bool:
-        return not self._teams[node].processes
-
-    def _step_giving(self, node: int, value: Any) -> simpy.Event:
-        self.runaway.evaluated()
-        done = Alarm(self.env, self._script.end, priority(FINISH, node, len(self._teams)), value)
-        done.callbacks.append(lambda _: self._finish_step(node))
-        return done
-
-    def _begin_batch(self, node: int, points: Any, shape: tuple[int, ...]) -> np.ndarray:
-        script, count, dim = self._script, shape[0], len(self._point)
-        if shape[1:] != (dim,) or not count:
-            raise InputError(
-                f"evaluate(): got shape {shape}; a point has shape ({dim},), and a batch has "
-                "a row for each of one or more points"
-            )
-        if count > len(script.values):
-            script.rows, script.columns = np.zeros(shape), np.zeros(count * dim)
-            script.values = np.zeros(count)
-        script.rows[:count] = points
-        self._require_bits(script.rows[:count])
-        steps.begin_batch.call(script.address, node, self.env.now, count)
-        return script.values[:count]
-
-    def _require_bits(self, points: np.ndarray, where: str = "evaluate") -> None:
-        if self.world.problem.binary and (points % 1).any():
-            raise InputError(f"{where}(): {self.world.problem.name} takes bits, each 0 or 1")
 
     def sleep(self, node: int, duration: int, value: Any = None) -> simpy.Event:
         instant, end = self.mail.instant, int(self.env.now) + duration
@@ -384,8 +270,6 @@ class GeneratorDriver(Driver):
         self.post.retired[team.node] = not team.processes
         if not (team.processes and self._step_limit):
             self._leave(team.node)
-        if self._rounds:
-            self._rounds.review()
 
     def _leave(self, node: int) -> None:
         steps.leave.call(self.roster.address, node)

@@ -11,7 +11,8 @@ import numpy as np
 import simpy
 
 from simopt.engine.generators import advice, steps
-from simopt.engine.generators.driver import GeneratorDriver, Routine, Team
+from simopt.engine.generators.calls import ScriptDriver
+from simopt.engine.generators.driver import Routine, Team
 from simopt.engine.generators.payloads import Message
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
@@ -25,24 +26,22 @@ _duration = lru_cache(maxsize=256, typed=True)(parse_duration)
 _SENDS_PER_ACTION = 8
 
 
-def driver_of(
-    world: World, method: Callable[..., Any], keywords: dict[str, Any]
-) -> GeneratorDriver:
+def driver_of(world: World, method: Callable[..., Any], keywords: dict[str, Any]) -> ScriptDriver:
     name = function_name(method)
 
-    def main(run: GeneratorDriver, team: Team) -> Routine:
+    def main(run: ScriptDriver, team: Team) -> Routine:
         generator = method(ScriptNode(run, team), **keywords)
         if not inspect.isgenerator(generator):
             raise advice.not_a_generator(name)
         yield from generator
 
-    return GeneratorDriver(world, name, main)
+    return ScriptDriver(world, name, main)
 
 
 class ScriptNode:
     """One node, as its own process sees it. `env` is SimPy's, and counts nanoseconds."""
 
-    def __init__(self, run: GeneratorDriver, team: Team) -> None:
+    def __init__(self, run: ScriptDriver, team: Team) -> None:
         self.id, self.env = team.node, run.env
         self.nodes, self.dim = run.world.nodes, run.world.problem.dim
         self._run, self._team, self._world = run, team, run.world

@@ -48,7 +48,7 @@ class FarmDriver(GeneratorDriver):
 
     def __init__(self, world: World, farm: Farm, schedule: str, timeout: int | None) -> None:
         unburdened = replace(world, compute=world.compute.model_copy(update={"overhead": 0}))
-        super().__init__(unburdened, "master-worker", FarmDriver._play)  # type: ignore[arg-type]
+        super().__init__(unburdened, "master-worker", FarmDriver._play)
         self.roster.step_limit = self._step_limit = NEVER
         self._script.local = False
         self._farm, self._overhead, self._is_sync = farm, world.compute.overhead, schedule == "sync"
