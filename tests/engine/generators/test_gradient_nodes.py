@@ -229,6 +229,20 @@ def test_an_array_of_another_width_is_counted_as_before_with_a_note(dtype, size,
     assert ["float32 were counted as 8 bytes" in note for note in result.notes] == [True] * is_noted
 
 
+def test_an_array_of_another_library_counts_its_numbers():
+    class Foreign:
+        def __dlpack__(self):
+            raise NotImplementedError
+
+        def __array__(self, dtype=None, copy=None):
+            return np.zeros(10)
+
+    def sender(node):
+        yield node.exchange(Foreign())
+
+    assert run(sender, 2).bytes == 2 * (40 + 80)
+
+
 @pytest.mark.parametrize(
     ("act", "complaint"),
     [

@@ -36,9 +36,8 @@ class Ending:
         step = walk.step or default / curvature
         is_measured, is_restless = not (walk.batch and walk.step), pace > 3 * headway
         is_too_long = is_measured and step * curvature > stable * self.result.rounds**walk.decay
-        is_wild = before > 0 and pace > 0.05 * len(walkers) * np.linalg.norm(
-            problem.high - problem.low
-        )
+        diagonal = np.linalg.norm(problem.high - problem.low)
+        is_wild = before > 0 and pace > 0.05 * len(walkers) * diagonal
         means = samples_of(self.result)[:, TRACE_COLUMNS.index("mean_value")]
         means = -means if problem.maximize else means
         is_worse = before > 0 and means[-1] > max(means[0], means[len(means) // 2 - 1])
