@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import islice
 
 import numpy as np
@@ -106,7 +106,10 @@ def _entered(
         return None
     identity: object = repr(sorted(plan.description.items()))
     if not plan.random:
-        parts = (v for n, v in vars(topology).items() if n not in ("ground", "labels", "positions"))
+        names = (
+            f.name for f in fields(topology) if f.name not in ("ground", "labels", "positions")
+        )
+        parts = (getattr(topology, name) for name in names)
         identity = tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in parts)
     return Rival(label, scenario, links, identity, family, k)
 

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 
+import simopt
 from simopt.design.designer import brief_of
 from simopt.design.judge import Heat, Judge, scores_of
 from simopt.design.ranking import best_rivals
-from simopt.design.space import greatest_degree, links_of
+from simopt.design.rivals import rivals_in
+from simopt.design.space import Space, greatest_degree, links_of
 from simopt.scenario.rewiring import topology_of
 from tests.design.cases import fitting, sites
+from tests.engine.scripts import tracking
 
 
 def brief(nodes, most=None):
@@ -69,3 +72,14 @@ def test_a_slow_rival_that_never_stalls_beats_quick_ones_that_sometimes_do(open_
     few = Dice(lambda label: (1, 0.5))
     best_rivals(open_brief.space, few, open_brief.rivals, 100, 100)
     assert few.spent <= 2 * len(open_brief.rivals)
+
+
+def test_a_scenario_whose_own_method_has_already_run_can_be_designed_for():
+    scenario = simopt.Scenario(
+        problem={"name": "least-squares"},
+        algorithm={"function": tracking},
+        stop={"mean_error": 1e-3, "rounds": 3},
+    )
+    before = [rival.label for rival in rivals_in(Space(scenario, None))]
+    simopt.run(scenario)
+    assert [rival.label for rival in rivals_in(Space(scenario, None))] == before
