@@ -13,6 +13,7 @@ from simopt.compiled import (
     matrix_in,
     signal_raised,
 )
+from simopt.compiled.vecmath import clip
 
 WHOLE = -1
 
@@ -97,6 +98,13 @@ def observe_point(objective: Objective, x: Floats) -> float:
     objective.unobservable += objective.invalid - invalid
     objective.evaluations, objective.invalid, objective.meter = evaluations, invalid, meter
     return value
+
+
+@inlined
+def keep_inside(objective: Objective, x: Floats) -> None:
+    """Clip `x` to the box; NaN goes to the lower wall."""
+    for d in range(x.shape[0]):
+        x[d] = clip(x[d], objective.low[d], objective.high[d])
 
 
 @inlined

@@ -93,7 +93,11 @@ class Topology:
     @cached_property
     def _backward(self) -> tuple[np.ndarray, np.ndarray]:
         offsets = np.concatenate([[0], np.cumsum(self.in_degrees())])
-        return offsets, self.senders()[np.argsort(self.targets, kind="stable")]
+        return offsets, self.senders()[self.by_target()]
+
+    def by_target(self) -> np.ndarray:
+        """The links in the order of their targets, and then of their senders."""
+        return np.argsort(self.targets, kind="stable")
 
     def senders(self) -> np.ndarray:
         """The sender of each link."""

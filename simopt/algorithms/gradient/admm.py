@@ -17,7 +17,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from simopt import limits
 from simopt.algorithms.gradient.base import GradientMethod, draw_point, guess_curvature
 from simopt.algorithms.gradient.proximal import LocalProblem, new_local_problem, solve
 from simopt.compiled import (
@@ -73,9 +72,7 @@ class Admm(GradientMethod):
 
     def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
         super().check(problem, plan, stop)
-        where = f"algorithm: admm on {plan.links:,} links of {problem.dim:,} dimensions"
-        size = 3 * 8 * plan.links * (problem.dim + _Q)
-        limits.refuse_past(limits.STATE_BYTES / 2**20, size / 2**20, where, "MiB of state")
+        self.refuse_past_memory(problem, plan, 3 * (problem.dim + _Q))
 
     def build(self, setup: Setup) -> Kernel:
         problem, topology, nodes = setup.problem, setup.topology, setup.nodes

@@ -4,6 +4,7 @@ import math
 
 from pydantic import Field
 
+from simopt import limits
 from simopt.algorithms import METHODS
 from simopt.algorithms.method import Method, Schedule
 from simopt.compiled import Floats, inlined, jitted
@@ -30,6 +31,12 @@ class GradientMethod(Method):
                 f"topology: {self.label} needs every link to run both ways, or the nodes' losses "
                 "would not count alike; this topology has one-way links, which asy-sonata takes"
             )
+
+    def refuse_past_memory(self, problem: Problem, plan: NetworkPlan, numbers: int) -> None:
+        """For a method that holds so many numbers for each link."""
+        where = f"algorithm: {self.label} on {plan.links:,} links of {problem.dim:,} dimensions"
+        size = 8 * plan.links * numbers
+        limits.refuse_past(limits.STATE_BYTES / 2**20, size / 2**20, where, "MiB of state")
 
     @property
     def label(self) -> str:

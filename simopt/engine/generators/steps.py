@@ -12,7 +12,6 @@ from simopt.compiled import (
     entry,
     inlined,
 )
-from simopt.compiled.vecmath import clip
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.mail import pop_through, release, reserve_letters, rows_of, take_slot
 from simopt.engine.network.post import BY_ARRIVAL, deliver, take_turns, tray
@@ -30,6 +29,7 @@ from simopt.problems.objective import (
     evaluate_for,
     evaluate_rows,
     inside,
+    keep_inside,
     observe_point,
 )
 
@@ -195,8 +195,7 @@ def _score(script: Script, x: Floats, later: bool) -> float:
 def _clipped_point(script: Script) -> Floats:
     objective, x = script.objective, script.point
     script.clipped += not inside(objective, x)
-    for d in range(x.shape[0]):
-        x[d] = clip(x[d], objective.low[d], objective.high[d])
+    keep_inside(objective, x)
     return x
 
 

@@ -70,7 +70,7 @@ def new_routes(topology: Topology, streams: Streams, backward: bool) -> Routes:
         routes.first_place = np.full(topology.nodes, NO_LINK, np.int32)
         routes.next_place = np.zeros(places_for(topology), np.int32)
     elif backward:
-        routes.source_links = np.argsort(topology.targets, kind="stable").astype(np.int32)
+        routes.source_links = topology.by_target().astype(np.int32)
         routes.sources = topology.senders()[routes.source_links]
         routes.inward = np.empty_like(routes.source_links)
         routes.inward[routes.source_links] = np.arange(topology.links, dtype=np.int32)

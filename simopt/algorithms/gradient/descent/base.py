@@ -69,7 +69,7 @@ class Descent(GradientMethod):
 
     def new_walk(self, setup: Setup) -> Walk:
         problem, topology, nodes = setup.problem, setup.topology, setup.nodes
-        inward = np.argsort(topology.targets, kind="stable")
+        inward = topology.by_target()
         return Walk(
             step=self.step or 0.0,
             scale=0.0 if self.step else self.step_range(setup)[0],

@@ -13,7 +13,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from simopt import limits
 from simopt.algorithms.gradient.descent.base import Weighted
 from simopt.algorithms.gradient.descent.compression import (
     Compress,
@@ -59,9 +58,7 @@ class Choco(Weighted):
 
     def check(self, problem: Problem, plan: NetworkPlan, stop: Stop) -> None:
         super().check(problem, plan, stop)
-        where = f"algorithm: choco on {plan.links:,} links of {problem.dim:,} dimensions"
-        size = 8 * plan.links * problem.dim
-        limits.refuse_past(limits.STATE_BYTES / 2**20, size / 2**20, where, "MiB of state")
+        self.refuse_past_memory(problem, plan, problem.dim)
 
     def _consensus(self, setup: Setup) -> float:
         return self.consensus or self.compress.consensus(setup.problem.dim)

@@ -18,7 +18,6 @@ from simopt.algorithms.gradient.descent.walk import (
     begin_message,
     descend,
     hear_curvature,
-    keep_in_box,
     set_out,
     step_size,
     take_gradient,
@@ -39,6 +38,7 @@ from simopt.engine.interface import (
 )
 from simopt.errors import InputError
 from simopt.problems import Problem
+from simopt.problems.objective import keep_inside
 from simopt.result import USAGE_COLUMNS, usage_of
 from simopt.settings import Count
 from simopt.topologies import NetworkPlan, Topology
@@ -178,7 +178,7 @@ def _closes_round(node: Node, state: Federation) -> bool:
     state.walk.missed += state.clients - state.returned
     for d in range(model.shape[0] if state.returned else 0):
         model[d] = state.total[d] / state.returned
-    keep_in_box(node, model)
+    keep_inside(node.objective, model)
     return True
 
 

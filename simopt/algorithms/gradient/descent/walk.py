@@ -19,9 +19,10 @@ from simopt.compiled import (
     wide,
 )
 from simopt.compiled.streams import random_bits
-from simopt.compiled.vecmath import clip, distance, exp, length, log
+from simopt.compiled.vecmath import distance, exp, length, log
 from simopt.engine.interface import Node, payload, stand_by, use
 from simopt.problems.gradients import Differentiator, gradient_for
+from simopt.problems.objective import keep_inside
 
 CURVATURE, STEP, ROUND, BODY = range(4)
 """The places in a message. A receiver could work out the step, and the round serves the notes."""
@@ -93,7 +94,7 @@ def take_gradient(node: Node, walk: Walk) -> None:
     """
     objective, walker, new = node.objective, walk.walkers[node.id], walk.spare[0]
     x, last_x, gradient = walk.x[node.id], walk.last_x[node.id], walk.gradient[node.id]
-    keep_in_box(node, x)
+    keep_inside(objective, x)
     if walk.batch:
         objective.sample, objective.seed = walk.batch, wide(random_bits(node.rng))
     if not gradient_for(objective, walk.how, node.id, x, new):
@@ -131,12 +132,6 @@ def arrive(node: Node, walk: Walk, x: Floats) -> None:
     if walker.stretch_from == walker.taken:
         copy(landmark, x)
     walker.taken += 1
-
-
-@inlined
-def keep_in_box(node: Node, x: Floats) -> None:
-    for d in range(x.shape[0]):
-        x[d] = clip(x[d], node.objective.low[d], node.objective.high[d])
 
 
 @jitted
