@@ -85,13 +85,14 @@ def design(
     out: str | PathLike[str] | None = None,
     *,
     scheduler: Any = None,
+    progress: bool = True,
 ) -> Design:
     """Search for the connected graph on which a scenario reaches its target most cheaply.
 
     `minimize` is "time", "messages", "bytes" or "evaluations". No node gets more than `max_degree`
     neighbours. `runs` caps all simulated runs, those that confirm the result included.
 
-    `workers`, `out` and `scheduler` are as for `sweep`. `out` also gets the graph, as
+    `workers`, `out`, `scheduler` and `progress` are as for `sweep`. `out` also gets the graph, as
     topology.json.
     """
     from simopt.api.output import failures_in
@@ -101,7 +102,7 @@ def design(
 
     brief = brief_of(as_scenario(scenario), minimize, max_degree, runs)
     folder = None if out is None else Path(out).expanduser()
-    with Display(in_logs=False) as watcher:
+    with Display(in_logs=False, wanted=progress) as watcher:
         designed = carry_out(brief, folder, workers, scheduler, watcher)
     if folder is not None:
         write_results(designed, folder)

@@ -20,13 +20,17 @@ def run(
     scenario: Scenario | str | PathLike[str],
     repeat: int = 0,
     timeline: str | PathLike[str] | None = None,
+    *,
+    progress: bool = True,
 ) -> Result:
     """Simulate a scenario, or the one in a TOML file, once.
 
     `repeat` chooses the random streams: the result is that repeat of a sweep. A `sweep` table is
     ignored. `timeline` names a file for a Chrome trace of the run. An exception in your own
-    function comes out as itself.
+    function comes out as itself. A long run shows how far it is on a terminal or in a notebook,
+    unless `progress` is false.
     """
+    from simopt.api.status import Status, describe_run
     from simopt.scenario import axes_of, simulate
     from simopt.study.plan.axes import at_least
 
@@ -34,7 +38,13 @@ def run(
     if axes_of(scenario):
         scenario = scenario.replace({"sweep": {}})
     path = None if timeline is None else Path(timeline).expanduser()
-    return simulate(scenario, at_least(0, repeat, "repeat"), path)
+    status = Status(describe_run, progress)
+    try:
+        with status:
+            return simulate(scenario, at_least(0, repeat, "repeat"), path)
+    except KeyboardInterrupt:
+        status.__exit__()  # In a loop of short runs, Ctrl-C may strike in the `with` itself.
+        raise
 
 
 def sweep(
@@ -45,6 +55,7 @@ def sweep(
     workers: int | None = None,
     out: str | PathLike[str] | None = None,
     scheduler: Any = None,
+    progress: bool = True,
 ) -> Study:
     """Run every combination of `axes`, and of the scenario's own `sweep` table, `repeats` times.
 
@@ -55,6 +66,7 @@ def sweep(
     that are missing. Without it nothing is written. `workers` counts local processes: 1 runs in
     this one, and the default uses every core once that pays. `scheduler` is a Dask address or
     client to use instead. A run that fails gives a warning, and its reason in `runs["failure"]`.
+    `progress` is as for `run`.
     """
     from simopt.api.output import failures_in
     from simopt.api.progress import Display
@@ -63,7 +75,7 @@ def sweep(
 
     grid = plan_grid(as_scenario(scenario), axes, repeats)
     folder = None if out is None else Path(out).expanduser()
-    with Display(in_logs=False) as watcher:
+    with Display(in_logs=False, wanted=progress) as watcher:
         data = run_grid(grid, folder, workers=workers, scheduler=scheduler, watcher=watcher)
     if folder is not None:
         from simopt.report.exports.csvfile import write_runs

@@ -37,6 +37,7 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
 ]
+Quiet = Annotated[bool, _option("--quiet", None, "Show no progress.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `simopt run` wrote.")]
 Settings = Annotated[
     list[str] | None, _option("--set", "KEY=VALUE", "Change one key. May be repeated.")
@@ -101,6 +102,7 @@ def run(
     timeline: Annotated[
         bool, _option("--timeline", None, "Write a Chrome trace of each cell's first repeat.")
     ] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Run a scenario and its sweep, or resume it."""
     with _exit_statuses():
@@ -114,6 +116,7 @@ def run(
             as_json=as_json,
             plots=not no_plots,
             timelines=timeline,
+            quiet=quiet,
         )
     raise typer.Exit(0 if succeeded else 1)
 
@@ -136,13 +139,14 @@ def design(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    quiet: Quiet = False,
 ) -> None:
     """Search for the topology that reaches the target most cheaply."""
     with _exit_statuses():
         from simopt.cli.design import design_topology
 
         asked = {"minimize": minimize, "max_degree": max_degree, "runs": runs}
-        succeeded = design_topology(scenario, settings or [], asked, out, workers, scheduler)
+        succeeded = design_topology(scenario, settings or [], asked, out, workers, scheduler, quiet)
     raise typer.Exit(0 if succeeded else 1)
 
 

@@ -22,6 +22,7 @@ def design_topology(
     out: Path | None,
     workers: int | None,
     scheduler: str | None,
+    quiet: bool,
 ) -> bool:
     """Design, store and show. `asked` are the arguments of a brief. False if a run failed."""
     scenario = load(path, parse_settings(settings))
@@ -31,7 +32,7 @@ def design_topology(
     command = command_line(["simopt", "design", str(path), *(w for pair in words for w in pair)])
 
     def run(folder: Path) -> Designed:
-        with Display(in_logs=True) as watcher:
+        with Display(in_logs=True, wanted=not quiet) as watcher:
             return carry_out(brief, folder, workers, scheduler, watcher, command)
 
     folder, designed = in_folder(out, Path("results", f"{path.stem}-design"), brief.grid, run)

@@ -58,13 +58,14 @@ def run_study(
     as_json: bool,
     plots: bool,
     timelines: bool,
+    quiet: bool,
 ) -> bool:
     """Run, store and show a study. False if a run failed."""
     with stdout_kept_clean() if as_json else nullcontext():
         grid = _plan(request)
 
         def run(folder: Path) -> StudyData:
-            with Display(in_logs=True) as watcher:
+            with Display(in_logs=True, wanted=not quiet) as watcher:
                 return run_grid(
                     grid,
                     folder,

@@ -15,6 +15,7 @@ from simopt.design.rivals import Rival, is_twin, rivals_in
 from simopt.design.search import Step, search
 from simopt.design.space import Space
 from simopt.design.starts import entered, starts_in
+from simopt.engine.run.gauge import Reading
 from simopt.errors import InputError, RunError
 from simopt.report.text.findings import findings_of
 from simopt.scenario import Scenario, axes_of, notes_of, source_of
@@ -166,6 +167,9 @@ class _Progress(Watcher):
         if stored < total and not self._has_begun:
             self._has_begun = True
             self._watcher.begin(self._stored, self._runs)
+
+    def follow(self, worker: int, reading: Reading | None) -> None:
+        self._watcher.follow(worker, reading)
 
     def advance(self, failed: bool) -> None:
         self._watcher.advance(failed)

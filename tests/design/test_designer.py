@@ -104,7 +104,7 @@ def test_a_folder_serves_another_budget_but_not_a_changed_scenario(tmp_path):
 
 
 def test_the_command_shows_progress_writes_its_files_and_says_how_to_use_them(cli, monkeypatch):
-    monkeypatch.setattr("simopt.api.progress._SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr("simopt.api.screens.SECONDS_BETWEEN_LINES", 0)
     status, out, err = cli(
         "design",
         "s.toml",

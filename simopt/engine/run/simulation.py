@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import threading
 import time
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -18,6 +19,7 @@ from simopt.engine.observer.timeline import write_timeline
 from simopt.engine.observer.watch import watch_notes
 from simopt.engine.run.driver import Driver
 from simopt.engine.run.faults import Faults
+from simopt.engine.run.gauge import under_way
 from simopt.inputs.units import SECOND
 from simopt.limits import CLOCK_NS
 from simopt.problems.restrictions import verdict_on
@@ -30,6 +32,16 @@ _HASHED_COLUMNS = 12
 
 def run_to_stop(driver: Driver, notes: Sequence[str], began: float) -> Result:
     """`began` is the `perf_counter` reading from which `wall_seconds` counts."""
+    if (thread := threading.get_ident()) in under_way:  # An objective is making a run of its own.
+        return _run(driver, notes, began)
+    try:
+        under_way[thread] = driver.world, driver.post.recorder, began
+        return _run(driver, notes, began)
+    finally:
+        del under_way[thread]
+
+
+def _run(driver: Driver, notes: Sequence[str], began: float) -> Result:
     world, env, post = driver.world, driver.env, driver.post
     faults = Faults(driver)
     driver.start()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from simopt.engine.run.gauge import Reading
 from simopt.study.plan.grid import Job
 from simopt.study.store.record import Record
 from simopt.study.user_code.shipping import Cargo, pack
@@ -33,6 +34,7 @@ class Backlog:
         self._returned: deque[Task] = deque()
         self._save = save
         self.cargo = cargo
+        self.follow: Callable[[int, Reading | None], None] = lambda worker, reading: None
         self._packed: tuple[Job, bytes] | None = None
         self._lock = threading.Lock()
 

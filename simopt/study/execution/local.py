@@ -14,6 +14,7 @@ from contextlib import closing, suppress
 from functools import cache
 from multiprocessing.connection import Pipe, wait
 
+from simopt.engine.run.gauge import Reading
 from simopt.errors import InputError, RunError
 from simopt.scenario import compile_kernels, functions_of
 from simopt.study.execution.backlog import Backlog, Task
@@ -206,6 +207,10 @@ class _Pool:
             worker.room = 1
             self.ready.set()
             return
+        if isinstance(record, Reading):
+            self._backlog.follow(id(worker), record)
+            return
+        self._backlog.follow(id(worker), None)
         task = worker.tasks.popleft()
         short = task.job is worker.job and record.row["wall_seconds"] < _SHORT_SECONDS
         worker.room = _ORDERS_AHEAD if short else 1
@@ -216,6 +221,7 @@ class _Pool:
         cause = worker.cause_of_death()
         worker.stop()
         self._workers.remove(worker)
+        self._backlog.follow(id(worker), None)
         if not worker.room:
             raise RunError(f"a worker {cause} as it started; workers=1 runs without any")
         if worker.tasks:

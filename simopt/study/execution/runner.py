@@ -11,6 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from simopt.engine.run.gauge import Reading
 from simopt.errors import InputError
 from simopt.scenario import functions_of
 from simopt.study.data import RunSource, StudyData
@@ -45,6 +46,9 @@ class Watcher:
 
     def begin(self, stored: int, total: int) -> None:
         """Runs are about to be made; `stored` of `total` need not be."""
+
+    def follow(self, worker: int, reading: Reading | None) -> None:
+        """How far a local worker's run has come; None once it is over."""
 
     def advance(self, failed: bool) -> None:
         """A run has been committed."""
@@ -108,6 +112,7 @@ class Bench:
         own_code = any(functions_of(job.scenario) for job in jobs)
         tasks = _tasks(wanted, repeats, 1 if own_code else len(repeats), timelines)
         backlog = Backlog(tasks, sum(len(lacking) for _, lacking in wanted), save, grid.cargo)
+        backlog.follow = watcher.follow
         if self._is_local and is_first:
             local.compile_for(jobs, watcher.say)
         stored = sum(repeat in repeats for kept in done.values() for repeat in kept)

@@ -6,7 +6,8 @@ import os
 import signal
 import sys
 import threading
-from contextlib import suppress
+import time
+from contextlib import AbstractContextManager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from queue import SimpleQueue
@@ -15,6 +16,7 @@ from typing import Any
 from simopt.study.user_code.shipping import unpack
 
 _PR_SET_PDEATHSIG = 1
+_SECONDS_A_READING = 0.5
 _held = threading.local()
 
 Order = tuple[bytes | None, int, Path | None]
@@ -36,7 +38,8 @@ def serve(pipe: Connection, warm_up: bytes | None) -> None:
     if warm_up is not None:
         with suppress(Exception):  # The runs themselves will report it.
             compile_kernels(_unpacked(warm_up))
-    packed = b""
+    packed, sending = b"", threading.Lock()
+    threading.Thread(target=_tell, args=(pipe, sending, threading.get_ident()), daemon=True).start()
     with suppress(OSError):
         pipe.send(None)
         while True:
@@ -44,7 +47,8 @@ def serve(pipe: Connection, warm_up: bytes | None) -> None:
             packed = scenario or packed
             record = attempt_packed(packed, repeat, timeline)
             sys.stdout.flush()
-            pipe.send(record)
+            with sending:
+                pipe.send(record)
 
 
 def attempt_packed(packed: bytes, repeat: int, timeline: Path | None = None) -> Any:
@@ -63,6 +67,18 @@ def _unpacked(packed: bytes) -> Any:
         _held.scenario = unpack(packed)
         _held.packed = packed
     return _held.scenario
+
+
+def _tell(pipe: Connection, sending: AbstractContextManager[bool], thread: int) -> None:
+    """Read under the lock, so that no reading of a run comes after its record."""
+    from simopt.engine.run.gauge import reading_of
+
+    with suppress(OSError):
+        while True:
+            time.sleep(_SECONDS_A_READING)
+            with sending:
+                if reading := reading_of(thread):
+                    pipe.send(reading)
 
 
 def _listen(pipe: Connection, orders: SimpleQueue[Order]) -> None:
