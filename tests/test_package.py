@@ -1,10 +1,12 @@
 """simopt as an installed package: what importing it does, and life without its extras."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+import tomllib
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import pytest
 import simopt
 from simopt.compiled.cache import _cache_root as cache_root
 
+ROOT = Path(__file__).parents[1]
 TINY = {"problem": {"name": "sphere", "dim": 2}, "stop": {"rounds": 1}}
 IMPORT_EVERYTHING = """
 import importlib, logging, pkgutil, warnings
@@ -53,6 +56,17 @@ def test_importing_every_module_writes_no_file_and_changes_no_global_state(tmp_p
 
 def test_the_package_says_that_it_is_typed():
     assert files("simopt").joinpath("py.typed").is_file()
+
+
+def test_the_citation_has_the_projects_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert f"version: {project['version']}" in (ROOT / "CITATION.cff").read_text().splitlines()
+
+
+def test_ci_runs_the_readmes_test_command():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    (command,) = re.findall(r"^uv run .*pytest", readme, re.MULTILINE)
+    assert command in (ROOT / ".ci" / "run").read_text().splitlines()
 
 
 def test_without_ioh_a_bbob_problem_says_what_to_install(monkeypatch):
