@@ -9,6 +9,7 @@ from simopt.compiled.intrinsics import (
     matrix_in,
     prefetch,
     signal_raised,
+    swap,
     wide,
 )
 from simopt.compiled.structs import (

@@ -89,8 +89,24 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), emit
 
 
+@intrinsic
+def _swap(_: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(8), one.size).as_pointer()
+        places = [builder.bitcast(value, whole) for value in values]
+        contents = [builder.load(place, align=1) for place in places]
+        for content, place in zip(contents, reversed(places), strict=True):
+            builder.store(content, place, align=1)
+        return context.get_dummy_value()
+
+    return types.void(one, one), emit
+
+
 wide: Any = np.int64
 """`wide(n)` is `n` in 64 bits. In compiled code, `int` leaves a narrower integer as it is."""
+
+swap: Any = _swap
+"""`swap(one, other)` exchanges two records whole. Numba's assignment goes byte by byte."""
 
 prefetch: Any = _prefetch
 """`prefetch(array, index)` asks the CPU for `array[index]` ahead of its use. Any index is safe."""

@@ -76,6 +76,7 @@ class Kernel:
     (by default 8 a number). A method that `remembers` is shown, in the order of their ids, the
     newest message of every neighbour it has heard from; any other is shown each message once.
     One that is `addressed` uses `send_to` in place of `send`, and `size` is then its usual one.
+    No step but a starting one makes fewer than `evaluations`.
     """
 
     step: Entry
@@ -86,6 +87,7 @@ class Kernel:
     addressed: bool = False
     budgeted: bool = False
     asks: bool = False
+    evaluations: int = 0
     session: Session = nullcontext(())  # noqa: RUF009
 
 

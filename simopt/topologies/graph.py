@@ -97,7 +97,10 @@ class Topology:
 
     def by_target(self) -> np.ndarray:
         """The links in the order of their targets, and then of their senders."""
-        return np.argsort(self.targets, kind="stable")
+        # Sorting numbers that end in the link is several times quicker than a stable argsort.
+        keys = self.targets.astype(np.int64) << 32 | np.arange(self.links)
+        keys.sort()
+        return keys & 0xFFFFFFFF
 
     def senders(self) -> np.ndarray:
         """The sender of each link."""

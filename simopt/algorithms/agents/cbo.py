@@ -65,7 +65,9 @@ class Cbo(Method):
             probes=np.repeat(np.clip(self.dummy, problem.low, problem.high), columns),
             scores=np.zeros(columns),
         )
-        return Kernel(step, agents, width=width, remembers=True)
+        return Kernel(
+            step, agents, width=width, remembers=True, evaluations=1 + dim * (not own_mask)
+        )
 
     def _offset_of_minimised(self, instance: Instance) -> float:
         """Kernels see values without the problem's bias, so the offset takes it up."""

@@ -28,6 +28,7 @@ from simopt.limits import CLOCK_NS
 
 _LONGEST_STRIDE = 128 * steps.WORK_OF_A_WAKE
 _SECONDS_A_STRIDE = 0.002
+_LONGEST_BACKLOG, _FIRST_ROWS = 8, 2**26
 
 
 class KernelDriver(Driver):
@@ -38,7 +39,8 @@ class KernelDriver(Driver):
     ) -> None:
         sync, topology, network = schedule == "sync", world.topology, world.network
         links = topology.links if topology.listed else 2 * ROWS_A_STEP * world.nodes
-        post = new_post(world, kernel.width, kernel.remembers or sync, uses_tray=False)
+        backlog = _backlog(world, kernel, sync) if kernel.remembers and topology.listed else 0
+        post = new_post(world, kernel.width, kernel.remembers or sync, False, backlog)
         super().__init__(world, post, waits=sync, report_moves=per_node)
         size = network.wire_size(8 * kernel.width if kernel.size is None else kernel.size)
         roster, pace = self.roster, self.roster.pace
@@ -174,6 +176,15 @@ class KernelDriver(Driver):
         else:
             expected = routes.sources[routes.in_offsets[node] : routes.in_ends[node]]
         return tuple(sorted(set(expected.tolist()) - held))
+
+
+def _backlog(world: World, kernel: Kernel, sync: bool) -> int:
+    """A guess at how many messages of one sender a mailbox will hold. Too low a one costs time."""
+    if sync:
+        return 1
+    step = max(world.compute.rough_step(kernel.evaluations), 1)
+    on_the_way = math.ceil(2 * world.network.latency.typical / step)
+    return max(1, min(1 + on_the_way, _LONGEST_BACKLOG, _FIRST_ROWS // (world.topology.links + 1)))
 
 
 def _breather(stride: memoryview) -> Callable[[], None]:

@@ -17,6 +17,7 @@ from simopt.engine.network.mail import (
     pop_through,
     push_back,
     release,
+    release_soon,
     reserve_letters,
     rows_of,
     sender_of,
@@ -32,7 +33,6 @@ ROWS_A_STEP = 4
 def open_mail(cohort: Cohort, node: int, now: int) -> int:
     """Fill `mail.letters` from what has arrived, less later rounds, and return how many."""
     mail, step = cohort.roster.post.mail, cohort.roster.lives[node].round
-    _prefetch_remembered(cohort, node)
     popped = pop_through(mail, node, step - 1 if cohort.roster.in_rounds else now)
     if cohort.find_rows:
         call_address(cohort.find_rows, (cohort, node, popped.shape[0]))
@@ -40,6 +40,9 @@ def open_mail(cohort: Cohort, node: int, now: int) -> int:
     if mail.failed:
         return 0
     count = arrived = 0
+    for row in popped:
+        prefetch(mail.payloads, row.slot)
+        prefetch(mail.payloads[row.slot], mail.payloads.shape[1] - 1)
     for index in range(popped.shape[0] - 1, -1, -1):
         row = popped[index]
         arrived += row.arrival <= now
@@ -61,21 +64,14 @@ def open_mail(cohort: Cohort, node: int, now: int) -> int:
 
 
 @inlined
-def _prefetch_remembered(cohort: Cohort, node: int) -> None:
-    if cohort.remembers:
-        routes = cohort.roster.post.routes
-        for inward in range(routes.in_offsets[node], routes.in_ends[node]):
-            prefetch(cohort.roster.post.mail.holders, cohort.heard[inward].slot)
-
-
-@inlined
 def _remember(cohort: Cohort, row: np.record) -> None:
     heard, sequence = cohort.heard[row.link], row.order & 0xFFFFFFFF
-    if heard.slot != EMPTY and sequence < heard.sequence:
-        release(cohort.roster.post.mail, row.slot)  # Overtaken on its way.
-    else:
-        release(cohort.roster.post.mail, heard.slot)
-        heard.slot, heard.sequence, heard.fresh, heard.used = row.slot, sequence, True, False
+    is_newest = (heard.slot == EMPTY) | (sequence >= heard.sequence)
+    change = is_newest * (row.slot - heard.slot)
+    release_soon(cohort.roster.post.mail, row.slot - change)
+    heard.slot += change
+    heard.sequence += is_newest * (sequence - heard.sequence)
+    heard.fresh, heard.used = heard.fresh | is_newest, heard.used & ~is_newest
 
 
 @inlined

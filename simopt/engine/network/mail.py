@@ -1,4 +1,4 @@
-"""Mailboxes: a message is a row in its receiver's heap, and its payload is stored once a send."""
+"""Mailboxes: a message is a row in its receiver's box, and its payload is stored once a send."""
 
 import weakref
 from functools import partial
@@ -7,17 +7,32 @@ from typing import Annotated
 import numpy as np
 
 from simopt import limits
-from simopt.compiled import Callback, Floats2, Int32s, Layout, Struct, call_python, inlined, jitted
+from simopt.compiled import (
+    Callback,
+    Floats2,
+    Int32s,
+    Layout,
+    Struct,
+    call_python,
+    inlined,
+    jitted,
+    prefetch,
+    swap,
+    wide,
+)
 from simopt.engine.interface import LETTER, Letters
 from simopt.errors import RunError
 
 EMPTY = -1
 """The slot of a message without news."""
+_SPENT = 16
 
 # `key` is the arrival time, or under "sync" the round. `order` is (sender, sequence number).
 # `link` is the link's inward index, where routes have those.
 ROW = np.dtype([("key", "i8"), ("order", "i8"), ("arrival", "i8"), ("slot", "i4"), ("link", "i4")])
-BOX = np.dtype([("start", "i8"), ("size", "i4"), ("capacity", "i4")])
+# A box is a heap, unless its capacity is at most `loose`: its reader then needs no order, and
+# looking at each of a few rows is quicker than keeping them in one.
+BOX = np.dtype([(name, "i4") for name in ("start", "size", "capacity", "loose")])
 Rows = Annotated[np.ndarray, Layout(ROW)]
 Boxes = Annotated[np.ndarray, Layout(BOX)]
 
@@ -34,6 +49,8 @@ class Mail(Struct, swapped=("rows", "payloads", "holders", "letters")):
     payloads: Floats2
     holders: Int32s
     letters: Letters
+    spent: Int32s
+    spent_count: int = 0
     grow: Callback = Struct.UNSET
     free_slot: int = EMPTY
     slots_used: int = 0
@@ -51,6 +68,7 @@ def new_mail(capacities: np.ndarray, width: int, letters: int) -> Mail:
         rows_used=rows,
         payloads=np.zeros((slots, width)),
         holders=np.zeros(slots, np.int32),
+        spent=np.full(_SPENT, EMPTY, np.int32),
         letters=np.zeros(letters + 1, LETTER),
     )
     mail.grow = partial(_grow, weakref.proxy(mail))
@@ -59,7 +77,7 @@ def new_mail(capacities: np.ndarray, width: int, letters: int) -> Mail:
 
 def rows_in(mail: Mail, box: int) -> np.ndarray:
     """What a box holds, for Python."""
-    start, size, _ = mail.boxes[box].tolist()
+    start, size, *_ = mail.boxes[box].tolist()
     return mail.rows[start : start + size]
 
 
@@ -119,9 +137,19 @@ def take_slot(mail: Mail) -> int:
 @inlined
 def release(mail: Mail, slot: int) -> None:
     if slot != EMPTY:
-        mail.holders[slot] -= 1
-        if mail.holders[slot] == 0:
-            mail.holders[slot], mail.free_slot = mail.free_slot, slot
+        left, free = mail.holders[slot] - 1, mail.free_slot
+        if_last = (left - 1) >> 63  # A mask, as a branch here cannot be predicted.
+        mail.holders[slot], mail.free_slot = left + (free & if_last), free + (slot - free & if_last)
+
+
+@inlined
+def release_soon(mail: Mail, slot: int) -> None:
+    """As `release`, once the slot's count has had time to reach the CPU's cache."""
+    prefetch(mail.holders, slot)
+    mail.spent_count += 1
+    place = mail.spent_count & (_SPENT - 1)
+    slot, mail.spent[place] = mail.spent[place], slot
+    release(mail, slot)
 
 
 @inlined
@@ -133,7 +161,7 @@ def reserve_letters(mail: Mail, count: int) -> None:
 
 @inlined
 def rows_of(mail: Mail, node: int) -> Rows:
-    """The node's whole stretch; the first `boxes[node].size` rows are its heap."""
+    """The node's whole stretch; the first `boxes[node].size` rows are its mail."""
     box = mail.boxes[node]
     return mail.rows[box.start : box.start + box.capacity]
 
@@ -146,9 +174,15 @@ def enlarge(mail: Mail, node: int) -> None:
     if mail.rows_used > mail.rows.shape[0]:
         _ask_for_room(mail)
     if not mail.failed:
-        for index in range(box.size):
-            mail.rows[start + index] = mail.rows[box.start + index]
-        box.start, box.capacity = start, 2 * box.capacity
+        old = mail.rows[box.start : box.start + box.size]
+        box.start, box.size, box.capacity = start, 0, 2 * box.capacity
+        for row in old:
+            push_back(mail, node, row)
+
+
+@inlined
+def is_heap(box: np.record) -> bool:
+    return box.capacity > box.loose
 
 
 @inlined
@@ -164,49 +198,62 @@ def _write(row: np.record, key: int, order: int, arrival: int, slot: int, link: 
 @inlined
 def push(mail: Mail, node: int, key: int, order: int, arrival: int, slot: int, link: int) -> None:
     """Add a row to a mailbox that has room for it."""
-    box, rows = mail.boxes[node], rows_of(mail, node)
-    hole = box.size
+    box = mail.boxes[node]
+    _write(mail.rows[box.start + box.size], key, order, arrival, slot, link)
     box.size += 1
-    while hole > 0 and _before(key, order, rows[(hole - 1) >> 1]):
-        rows[hole] = rows[(hole - 1) >> 1]
-        hole = (hole - 1) >> 1
-    _write(rows[hole], key, order, arrival, slot, link)
+    if is_heap(box):
+        rows, at = rows_of(mail, node), box.size - 1
+        while at > 0 and _before(key, order, rows[(at - 1) >> 1]):
+            swap(rows[at], rows[(at - 1) >> 1])
+            at = (at - 1) >> 1
 
 
 @inlined
 def push_back(mail: Mail, node: int, row: np.record) -> None:
-    """Return a row that lies at or past the end of the node's heap."""
+    """Return a row that lies at or past the end of the node's mail."""
     push(mail, node, row.key, row.order, row.arrival, row.slot, row.link)
 
 
 @inlined
 def pop_through(mail: Mail, node: int, last_key: int) -> Rows:
-    """Take out every row whose key is at most `last_key`, the first in order last.
+    """Take out every row whose key is at most `last_key`. They end up just past the rest.
 
-    As in heapsort, they end up just past the heap.
+    From a heap, the first in order comes last.
     """
     box, rows = mail.boxes[node], rows_of(mail, node)
-    size = box.size
+    rows = rows[: box.size]
+    box.size = _sort_out(rows, last_key) if is_heap(box) else _sift_out(rows, last_key)
+    return rows[box.size :]
+
+
+@inlined
+def _sift_out(rows: Rows, last_key: int) -> int:
+    """Without a branch, as which rows stay cannot be predicted."""
+    kept = np.uint64(0)
+    for row in rows:
+        stays = row.key > last_key
+        swap(rows[kept], row)
+        kept += np.uint64(stays)
+    return wide(kept)
+
+
+@jitted
+def _sort_out(rows: Rows, last_key: int) -> int:
+    """The first part of a heapsort."""
+    size = rows.shape[0]
     while size > 0 and rows[0].key <= last_key:
         size -= 1
-        moved = rows[size]
-        key, order, arrival = moved.key, moved.order, moved.arrival
-        slot, link = moved.slot, moved.link
-        rows[size] = rows[0]
-        if size > 0:
-            hole, child = 0, 1
-            while child < size:
-                child += (child + 1 < size) & _before(
-                    rows[child + 1].key, rows[child + 1].order, rows[child]
-                )
-                if _before(key, order, rows[child]):
-                    break
-                rows[hole] = rows[child]
-                hole, child = child, 2 * child + 1
-            _write(rows[hole], key, order, arrival, slot, link)
-    popped = rows[size : box.size]
-    box.size = size
-    return popped
+        swap(rows[0], rows[size])
+        key, order, at, child = rows[0].key, rows[0].order, 0, 1
+        while child < size:
+            child += (child + 1 < size) & _before(
+                rows[child + 1].key, rows[child + 1].order, rows[child]
+            )
+            if _before(key, order, rows[child]):
+                break
+            swap(rows[at], rows[child])
+            at, child = child, 2 * child + 1
+    return size
 
 
 @inlined

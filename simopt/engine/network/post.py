@@ -32,6 +32,7 @@ from simopt.engine.network.mail import (
     EMPTY,
     Mail,
     enlarge,
+    is_heap,
     new_mail,
     pop_through,
     push,
@@ -48,7 +49,10 @@ LATER = -3
 """In place of an arrival: the receiver is not to know of this message yet."""
 FLOWING = -4
 """In place of an arrival: it depends on what else is sent."""
+CACHED_NODES, LINKS_AHEAD = 4000, 16
+"""With more nodes, mail is mostly out of the CPU's caches, and is asked for so far ahead."""
 _DRAWABLE_LINKS = 20_000
+_LOOSE_BACKLOG = 32
 # `sequence` counts a node's sends, however many links each goes over.
 ACCOUNT = np.dtype([(n, "i8") for n in ("sequence", "sent", "bytes", "received", "steps", "busy")])
 
@@ -101,8 +105,11 @@ class Post(Struct):
     flows: int = 0
 
 
-def new_post(world: World, width: int, backward: bool, uses_tray: bool) -> Post:
-    """For payloads of `width` numbers. `backward` asks for each node's list of senders too."""
+def new_post(world: World, width: int, backward: bool, uses_tray: bool, backlog: int = 0) -> Post:
+    """For payloads of `width` numbers. `backward` asks for each node's list of senders too.
+
+    Readers that need no order in their mail give the `backlog` to expect from each sender.
+    """
     topology, nodes, count = world.topology, world.nodes, world.topology.links
     routes, links = new_routes(topology, world.streams, backward), new_links(world)
     in_degrees = np.diff(routes.in_offsets if topology.listed else topology.offsets)
@@ -110,12 +117,16 @@ def new_post(world: World, width: int, backward: bool, uses_tray: bool) -> Post:
     if uses_tray and not topology.listed:
         expected = 0 * expected  # A user's method need not send over all its links.
     logs_queues = bool(world.faults and takes_time(world))
-    capacities = np.concatenate([expected + 2, np.full(2 + nodes * logs_queues, 2)])
+    capacities = np.concatenate(
+        [expected * max(backlog, 1) + 2, np.full(2 + nodes * logs_queues, 2)]
+    )
     drawable = (
         world.streams.repeat == 0 and topology.listed and max(count, nodes) <= _DRAWABLE_LINKS
     )
+    mail = new_mail(capacities, width, int(in_degrees.max()))
+    mail.boxes["loose"][:nodes] = (expected + 1) * _LOOSE_BACKLOG * (backlog > 0)
     return Post(
-        mail=new_mail(capacities, width, int(in_degrees.max())),
+        mail=mail,
         routes=routes,
         links=links,
         recorder=new_recorder(world),
@@ -169,22 +180,24 @@ def dispatch(
     account.bytes += (end - first) * size
     recorder.messages += end - first
     recorder.bytes += (end - first) * size
+    prefetch(mail.holders, slot)
     if post.take_places:
         call_address(post.take_places, (post.places, sender, first, end, now))
-    # In a large run every mailbox is a cache miss. Three passes let the misses overlap.
-    for k in range(first, end):
-        prefetch(mail.boxes, routes.targets[routes.chosen[k]])
+    if mail.boxes.shape[0] > CACHED_NODES:
+        _prefetch_boxes(post, first, end)
     for k in range(first, end):
         link = routes.chosen[k]
         box = mail.boxes[routes.targets[link]]
         prefetch(mail.rows, box.start + box.size)
-        prefetch(mail.rows, box.start + ((box.size - 1) >> 1))
+        if is_heap(box):
+            prefetch(mail.rows, box.start + ((box.size - 1) >> 1))
         if post.load.shape[0]:
             post.load[link] += 1
         if not enqueue:
             post.arrivals[k] = transmit(links, link, sender, now, now)
     if enqueue:
         call_address(enqueue, (post.queues, sender, first, end, now, slot, size, key, order))
+    held = 0
     for k in range(first, end):
         link, arrival = routes.chosen[k], post.arrivals[k]
         receiver = int(routes.targets[link])
@@ -192,13 +205,26 @@ def dispatch(
             recorder.lost += arrival != FLOWING
             recorder.dropped += arrival == DROPPED
             continue
-        if slot != EMPTY:
-            mail.holders[slot] += 1
+        held += 1
         inward = routes.inward[link] if routes.inward.shape[0] else 0
         if uses_tray and arrival == now:
             inward, receiver, post.arrivals[k] = receiver, tray(post), LATER
         sorts_by = arrival if key == BY_ARRIVAL else key
         deliver(post, receiver, now, sorts_by, order, arrival, slot, inward)
+    if slot != EMPTY:
+        mail.holders[slot] += held
+
+
+@inlined
+def _prefetch_boxes(post: Post, first: int, end: int) -> None:
+    """Of these receivers, and of the next nodes', who are likely to send next."""
+    mail, targets = post.mail, post.routes.targets
+    for link in post.routes.chosen[first:end]:
+        prefetch(mail.boxes, targets[link])
+        if link + 2 * LINKS_AHEAD < targets.shape[0] and not (post.routes.fanout or post.places):
+            prefetch(mail.boxes, targets[link + 2 * LINKS_AHEAD])
+            box = mail.boxes[targets[link + LINKS_AHEAD]]
+            prefetch(mail.rows, box.start + box.size)
 
 
 @entry

@@ -145,7 +145,7 @@ def choose_links(routes: Routes, sender: int, step: int, draw: int) -> int:
         count = 0
         for link in range(first, routes.offsets[sender + 1]):
             chosen[count] = link
-            count += exists(routes, link, step)
+            count += not changing or exists(routes, link, step)
         if not 0 < routes.fanout < count:
             return count
     if routes.in_turn:

@@ -6,7 +6,7 @@ A wait is booked from what has been sent so far, and moved whenever more becomes
 from simopt.compiled import call_address, inlined, jitted
 from simopt.engine.model.settings import NEVER
 from simopt.engine.network.links import nanoseconds
-from simopt.engine.network.mail import rows_of
+from simopt.engine.network.mail import is_heap, rows_of
 from simopt.engine.network.post import FLOWING
 from simopt.engine.network.routes import choose_links, is_used, target_of
 from simopt.engine.run.agenda import schedule, time_of
@@ -133,10 +133,11 @@ def _count_round(roster: Roster, node: int, now: int) -> None:
         if post.flows:
             call_address(post.count_flowing, (post.flows, node, awaited))
             pending += post.counted
-    # Walk only the top of the heap: later rounds, however many, lie below this one.
+    # Walk only the top of a heap: later rounds, however many, lie below this one.
     rows, size, index = rows_of(roster.post.mail, node), roster.post.mail.boxes[node].size, 1
+    is_loose = not is_heap(post.mail.boxes[node])
     while index:
-        if index <= size and rows[index - 1].key <= awaited:
+        if index <= size and (is_loose or rows[index - 1].key <= awaited):
             if rows[index - 1].key == awaited:
                 missing -= 1
                 ready = max(ready, rows[index - 1].arrival)
