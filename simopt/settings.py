@@ -96,6 +96,23 @@ def one_of(*choices: str) -> BeforeValidator:
     return BeforeValidator(lambda name: pick(name, choices))
 
 
+def word_or_count(word: str, things: str) -> BeforeValidator:
+    """For `Annotated[str | int, word_or_count("auto", "threads")]`: that word, or a count."""
+
+    def parse(value: object) -> str | int:
+        if canonical_name(value) == word:
+            return word
+        try:
+            count = parse_integer(value)
+        except InputError:
+            count = 0
+        if count < 1:
+            raise InputError(f'must be "{word}" or a number of {things} from 1, not {value!r:.40}')
+        return count
+
+    return BeforeValidator(parse)
+
+
 def parse_number(value: object) -> float:
     """A finite number, from a number or its text."""
     try:

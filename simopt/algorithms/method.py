@@ -3,6 +3,7 @@
 import sys
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -21,11 +22,10 @@ from simopt.engine.interface import (
     payload,
     use,
 )
-from simopt.errors import InputError
 from simopt.inputs.units import parse_duration
 from simopt.problems import Problem
 from simopt.result import Result
-from simopt.settings import Table, canonical_name, one_of, parse_integer
+from simopt.settings import Table, canonical_name, one_of, word_or_count
 from simopt.topologies import NetworkPlan, Topology
 
 ON_NEWS = BY_BUDGET = 0
@@ -35,21 +35,7 @@ def parse_timeout(value: object) -> int:
     return NEVER if canonical_name(value) == "never" else parse_duration(value)
 
 
-def word_or_steps(word: str) -> BeforeValidator:
-    """For `Annotated[str | int, word_or_steps("improvement")]`: that word, or a count."""
-
-    def parse(value: object) -> str | int:
-        if canonical_name(value) == word:
-            return word
-        try:
-            period = parse_integer(value)
-        except InputError:
-            period = 0
-        if period < 1:
-            raise InputError(f'must be "{word}" or a number of steps from 1, not {value!r:.40}')
-        return period
-
-    return BeforeValidator(parse)
+word_or_steps = partial(word_or_count, things="steps")
 
 
 def period_of(send: str | int) -> int:

@@ -2,6 +2,7 @@
 
 from simopt.compiled.entries import Entry, announcing_compiles, entry
 from simopt.compiled.intrinsics import (
+    assign,
     call_address,
     call_python,
     column_of,
@@ -9,6 +10,7 @@ from simopt.compiled.intrinsics import (
     matrix_in,
     prefetch,
     signal_raised,
+    struct_at,
     swap,
     wide,
 )
@@ -29,3 +31,4 @@ from simopt.compiled.structs import (
     lengthen,
 )
 from simopt.compiled.subroutines import inlined, jitted
+from simopt.compiled.twins import absorb, twin, twin_bytes

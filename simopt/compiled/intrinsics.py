@@ -102,6 +102,32 @@ def _swap(_: Any, one: Any, other: Any) -> Any:
     return types.void(one, one), emit
 
 
+@intrinsic
+def _struct_at(_: Any, example: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[1], values[0].type)
+
+    return example(example, types.int64), emit
+
+
+@intrinsic
+def _assign(_: Any, target: Any, source: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for name, (offset, kind) in target.fields.items():
+            for word in range(0 if name in target.fixed else 1 + getattr(kind, "ndim", 0)):
+                to, of = (builder.gep(one, [ir.IntType(64)(offset + word)]) for one in values)
+                builder.store(builder.load(of), to)
+        return context.get_dummy_value()
+
+    return types.void(target, target), emit
+
+
+struct_at: Any = _struct_at
+"""`struct_at(example, address)` is the struct of the example's class that has that address."""
+
+assign: Any = _assign
+"""`assign(target, source)` sets each field of a struct that is not given once."""
+
 wide: Any = np.int64
 """`wide(n)` is `n` in 64 bits. In compiled code, `int` leaves a narrower integer as it is."""
 

@@ -69,15 +69,27 @@ class Struct:
 
     An array or a struct is given once, unless the class lists it as `swapped`. Compiled code can
     then keep its address in a register, where any write would have it read again.
+
+    A class that lists its `scratch`, even as empty, can have a `twin` on another thread. It thereby
+    says that a step writes only to those arrays, to numbers that it sets before it reads them, to
+    its own node's part of other arrays, and by adding to the numbers listed as `tallies`.
     """
 
     UNSET: ClassVar[Any] = None
     numba_type: ClassVar[StructType]
+    _scratch: ClassVar[tuple[str, ...] | None]
+    _tallies: ClassVar[tuple[str, ...]]
     _size: ClassVar[int]
     _defaults: ClassVar[dict[str, Any]]
     _setters: ClassVar[dict[str, Any]]
 
-    def __init_subclass__(cls, swapped: tuple[str, ...] = ()) -> None:
+    def __init_subclass__(
+        cls,
+        swapped: tuple[str, ...] = (),
+        scratch: tuple[str, ...] | None = None,
+        tallies: tuple[str, ...] = (),
+    ) -> None:
+        cls._scratch, cls._tallies = scratch, tallies
         fields: dict[str, tuple[int, types.Type]] = {}
         cls._size, cls._setters = 0, {}
         cls._defaults = {

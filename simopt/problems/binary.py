@@ -101,7 +101,7 @@ class BinaryProblem(Problem):
         return self._instance(sum_blocks.address, blocks, optimum=optimum)
 
 
-class Blocks(Struct):
+class Blocks(Struct, scratch=()):
     """Bit j of block b is at `b * stride + j * gap`.
 
     `scores` holds four bits a score: a shift vectorises, and a look-up in an array does not.

@@ -17,7 +17,7 @@ LN_MILLION = 13.815510557964274
 BLOCK = 256
 
 
-class Shift(Struct):
+class Shift(Struct, scratch=("partial",)):
     """`partial` has room for `BLOCK` points' second running sum."""
 
     by: Floats

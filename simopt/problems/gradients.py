@@ -14,7 +14,7 @@ _SPACING = 2.0**-17
 _LEAST_SPACING = 2.0**-44
 
 
-class Differentiator(Struct):
+class Differentiator(Struct, scratch=("points", "values")):
     """`formula` is the address of the problem's gradient, or 0. The rest serves differences."""
 
     formula: int

@@ -15,7 +15,7 @@ _SERIES_BELOW = 1e-3
 _DIRECT_ABOVE = 30.0
 
 
-class Rows(Struct):
+class Rows(Struct, scratch=("rises", "scores", "point", "order")):
     """Node i holds rows `first[i]` up to `first[i + 1]`. `columns` is `rows` transposed.
 
     `factor` is the transposed Cholesky factor of the Hessian at the optimum. There too, `margins`

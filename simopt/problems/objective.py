@@ -18,7 +18,9 @@ from simopt.compiled.vecmath import clip
 WHOLE = -1
 
 
-class Objective(Struct, swapped=("points", "values")):
+class Objective(
+    Struct, swapped=("points", "values"), scratch=("scratch",), tallies=("unobservable",)
+):
     """A function to minimise, and the call that is under way.
 
     `function` is the address of an entry `(objective, parameters)` that fills `values[k]` from the
@@ -26,6 +28,7 @@ class Objective(Struct, swapped=("points", "values")):
     their own. `parameters` is the address of the function's own struct. `meter`, unless it is 0, is
     the address of an entry `(objective, meter_state)` that sees each batch that a method pays for.
     A gradient is taken on `sample` of the owner's rows, picked by `seed`, or with 0 on all.
+    Only on a thread that holds the GIL may it be one that `hears_signals`.
     """
 
     function: int
@@ -45,6 +48,7 @@ class Objective(Struct, swapped=("points", "values")):
     seed: int = 0
     meter: int = 0
     meter_state: int = 0
+    hears_signals: bool = True
 
 
 @inlined
@@ -63,7 +67,8 @@ def evaluate_for(objective: Objective, owner: int, points: Floats2, values: Floa
     by an exception or Ctrl-C: a long loop should then give up.
     """
     count = points.shape[1]
-    objective.failed = objective.failed or signal_raised()
+    if objective.hears_signals and not objective.failed and signal_raised():
+        objective.failed = True
     if not objective.failed:
         objective.points, objective.values, objective.owner = points, values[:count], owner
         call_address(objective.function, (objective, objective.parameters))

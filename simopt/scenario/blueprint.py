@@ -60,7 +60,7 @@ class Blueprint:
     faults: tuple[Fault, ...]
     stop: Stop
     record: Record
-    per_node: bool
+    engine: Engine
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -104,7 +104,7 @@ class Blueprint:
             "compute": self.compute.describe(),
             "faults": [fault.describe() for fault in self.faults],
             "stop": self.stop.describe(),
-            "engine": {"processes": "per-node" if self.per_node else "auto"},
+            "engine": {"processes": self.engine.processes},
         } | ({"record": record} if record else {})
 
     def compile(self, on_compile: Callable[[], None] | None) -> None:
@@ -197,7 +197,7 @@ class Blueprint:
         built, pacing = method.build(world), (method.schedule, method.timeout)
         if isinstance(built, Farm):
             return FarmDriver(world, built, *pacing), built.session
-        return KernelDriver(world, built, *pacing, self.per_node), built.session
+        return KernelDriver(world, built, *pacing, self.engine), built.session
 
 
 def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
@@ -232,7 +232,7 @@ def draw_up(tables: Mapping[str, Any], seed: int, folder: Path) -> Blueprint:
         faults=parse_faults(tables.get("faults", []), plan.nodes, plan.labels, plan.underlay),
         stop=stop,
         record=validate(Record, tables.get("record", {}), "record"),
-        per_node=validate(Engine, tables.get("engine", {}), "engine").processes == "per-node",
+        engine=validate(Engine, tables.get("engine", {}), "engine"),
     )
     _check_together(blueprint)
     return blueprint

@@ -77,7 +77,7 @@ class Cbo(Method):
         return offset + instance.objective.sign * instance.bias
 
 
-class Agents(Struct):
+class Agents(Struct, scratch=("probes", "scores")):
     """A row of `opinions` is also the message: `x`, then under the constant mask its scores.
 
     Scores are kept without the offset, which would round small ones away. `probes` and `scores`

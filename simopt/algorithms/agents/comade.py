@@ -110,7 +110,7 @@ def _segments(bits: int) -> int:
     return bits * (bits + 1) // 2
 
 
-class Agents(Struct):
+class Agents(Struct, scratch=("near", "trial", "places", "deck")):
     """Node i competes with `neighbours[offsets[i]:offsets[i + 1]]`; `stuck` is the paper's flag.
 
     The rest is scratch. `near` lists the letters from neighbours, and `places` each bit's place in

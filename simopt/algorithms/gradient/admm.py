@@ -100,7 +100,7 @@ class Admm(GradientMethod):
         return Kernel(step, agents, width=_Q + dim, remembers=True, addressed=True)
 
 
-class Agents(Struct):
+class Agents(Struct, scratch=("old_gradient", "old_u")):
     """Node i's links are `offsets[i]` up to `offsets[i + 1]`. `link_rho` is 0 if unused."""
 
     rho: float

@@ -63,7 +63,7 @@ def _centre(problem: Problem, start: np.ndarray) -> np.ndarray:
     return np.where((problem.low < 0) & (problem.high > 0), 0.0, (problem.low + problem.high) / 2)
 
 
-class Duals(Struct):
+class Duals(Struct, scratch=("gradient",)):
     """A row of `shared` is a node's message. `last_x` is where its gradient was last finite."""
 
     step: float

@@ -17,7 +17,7 @@ from simopt.problems.gradients import Differentiator, gradient_for, new_differen
 _RESOLUTION = 2.0**-50
 
 
-class LocalProblem(Struct):
+class LocalProblem(Struct, scratch=("pull", "anchor", "trial", "trial_gradient")):
     """The problem under way, and room to solve it. All nodes use the one in turn."""
 
     how: Differentiator

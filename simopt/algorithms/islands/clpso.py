@@ -98,7 +98,7 @@ class Clpso(IslandMethod):
         return min(filter(None, (stop.round_limit, paid_for)), default=DEFAULT_ROUNDS)
 
 
-class Learners(Struct):
+class Learners(Struct, scratch=("rivals", "targets", "strayed", "inside", "batch", "values")):
     """`x`, `v` and `exemplars` are [node, coordinate, particle]. From `rivals` on is scratch."""
 
     c: float

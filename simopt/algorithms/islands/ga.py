@@ -101,10 +101,10 @@ class Ga(IslandMethod):
             columns=np.zeros(dim * population),
             kept=np.zeros(population),
         )
-        return self.kernel(step, state, setup.problem)
+        return self.kernel(step, state, setup.problem, population - self.elites)
 
 
-class Breeding(Struct):
+class Breeding(Struct, scratch=("wheel", "columns", "kept")):
     """From `wheel` on, the fields are scratch."""
 
     roulette: bool

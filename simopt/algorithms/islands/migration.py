@@ -31,7 +31,7 @@ from simopt.settings import Count, one_of
 from simopt.topologies import NetworkPlan
 
 
-class Islands(Struct):
+class Islands(Struct, scratch=("ranking",)):
     """`x[node]` is a matrix [coordinate, member], so that loops over members vectorise.
 
     `ranking` is scratch.
@@ -72,10 +72,11 @@ class Migrating(Method):
                 f"{self.population}"
             )
 
-    def kernel(self, step: Entry, state: Struct, problem: Problem) -> Kernel:
+    def kernel(self, step: Entry, state: Struct, problem: Problem, evaluations: int = 0) -> Kernel:
         """A message holds each migrant's value and then its point."""
         width = self.migrants * (1 + problem.dim)
-        return Kernel(step, state, width, size=self.migrants * (8 + point_bytes(problem)))
+        size = self.migrants * (8 + point_bytes(problem))
+        return Kernel(step, state, width, size=size, evaluations=evaluations)
 
 
 class IslandMethod(Migrating):

@@ -17,7 +17,9 @@ _AT_ONCE, _VECTORS = 1024, 16
 _ONE, _ROW, _QUARTER, _HALF = np.uint64(1), np.uint64(32), np.uint64(2**62), np.uint64(2**63)
 
 
-class Brood(Struct):
+class Brood(
+    Struct, scratch=("children", "crossed", "cross_draws", "mutated", "mutation_draws", "scratch")
+):
     """Children, a row each, with the changes that are drawn for them but not yet made.
 
     The powers cost most, so many children's are taken at once, in loops that vectorise. A word of

@@ -58,7 +58,7 @@ class Dppso(ParticleMethod):
         return Kernel(step, swarm, width=1 + dim, remembers=True)
 
 
-class Swarm(Struct):
+class Swarm(Struct, scratch=("central", "outlying", "draws")):
     """`central`, `outlying` and `draws` are scratch for one step's CT, OT and unscaled Gen."""
 
     particles: Particles

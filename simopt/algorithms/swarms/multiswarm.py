@@ -127,10 +127,11 @@ class Multiswarm(Method):
             gbest=np.zeros((nodes, problem.dim)),
             gbest_values=np.zeros(nodes),
         )
-        return Kernel(step, swarms, width=1 + problem.dim, budgeted=self.horizon == "budget")
+        budgeted = self.horizon == "budget"
+        return Kernel(step, swarms, 1 + problem.dim, budgeted=budgeted, evaluations=each)
 
 
-class Swarms(Struct):
+class Swarms(Struct, scratch=("draws",)):
     """Node i has particles `first[i]` up to `first[i + 1]`.
 
     Its part of `x`, `v` and `pbest` is a matrix [coordinate, particle], and every particle has its

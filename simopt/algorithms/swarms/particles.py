@@ -49,7 +49,7 @@ class ParticleMethod(Method):
         )
 
 
-class Particles(Struct):
+class Particles(Struct, scratch=()):
     """One row a node."""
 
     period: int

@@ -61,7 +61,7 @@ class Pso(ParticleMethod):
         return Kernel(step, swarm, width=1 + problem.dim, remembers=True)
 
 
-class Swarm(Struct):
+class Swarm(Struct, scratch=("bits",)):
     """`bits` is scratch for one step's random draws."""
 
     particles: Particles

@@ -11,6 +11,9 @@ from simopt.engine.run.roster import Roster
 HEARD = np.dtype([("slot", "i4"), ("sequence", "u4"), ("fresh", "?"), ("used", "?")], align=True)
 SILENT = -1
 """In place of the size of a message that the kernel did not send."""
+PENDING = -1
+"""In place of the evaluations of a step that is on a desk."""
+WAIT_FOR, SETTLE, HAND_OVER = range(3)
 
 
 class Cohort(Struct):
@@ -22,6 +25,7 @@ class Cohort(Struct):
     last node to have had the turn. `breathe` is called after each `stride[0]` of work.
     `evaluated` is empty, or counts each node's evaluations toward its `evaluation_share`.
     `asked` is empty, or has the time, or under "sync" the round, at which each node last asked.
+    While threads share the steps, `desks` is the address of theirs, and `attend` that entry's.
     """
 
     roster: Roster
@@ -46,4 +50,6 @@ class Cohort(Struct):
     longest_step: float = 0.0
     find_rows: int = 0
     rows_used: int = 0
+    desks: int = 0
+    attend: int = 0
     breathe: Callback = Struct.UNSET

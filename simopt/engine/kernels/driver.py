@@ -12,7 +12,8 @@ from simopt.engine.interface import Kernel, Node
 from simopt.engine.kernels import steps
 from simopt.engine.kernels.cohort import HEARD, Cohort
 from simopt.engine.kernels.inbox import ROWS_A_STEP, find_rows, make_rows
-from simopt.engine.model.settings import NEVER
+from simopt.engine.kernels.team import Team
+from simopt.engine.model.settings import NEVER, Engine
 from simopt.engine.model.world import World
 from simopt.engine.network.mail import EMPTY, rows_in
 from simopt.engine.network.post import new_post
@@ -35,8 +36,9 @@ class KernelDriver(Driver):
     """`timeout` is in nanoseconds, NEVER, or None for the default."""
 
     def __init__(
-        self, world: World, kernel: Kernel, schedule: str, timeout: int | None, per_node: bool
+        self, world: World, kernel: Kernel, schedule: str, timeout: int | None, engine: Engine
     ) -> None:
+        per_node = engine.processes == "per-node"
         sync, topology, network = schedule == "sync", world.topology, world.network
         links = topology.links if topology.listed else 2 * ROWS_A_STEP * world.nodes
         backlog = _backlog(world, kernel, sync) if kernel.remembers and topology.listed else 0
@@ -79,7 +81,7 @@ class KernelDriver(Driver):
         elif kernel.remembers:
             post.routes.sources = np.zeros(links, np.int32)
             self._cohort.find_rows = find_rows.address
-        self._cohort.breathe = _breather(self._cohort.stride.data)
+        self._team = Team(self._cohort, kernel, world.instance, 1 if per_node else engine.threads)
         self.kernel, self._per_node = kernel, per_node  # The kernel owns the method's state.
         self._keys, self._booked = roster.agenda.keys.data, (NEVER, 0)
 
@@ -88,11 +90,17 @@ class KernelDriver(Driver):
         return (*super().entries(needs), steps.advance, *[steps.carry_on] * needs.faults)
 
     def start(self) -> None:
+        self._cohort.breathe = _breather(self._cohort.stride.data, self._team.review)
+        self._team.start()
         if self._per_node:
             lives = [self._node_process(node) for node in range(self.world.nodes)]
         else:
             lives = [self._cohort_process()]
         self._processes = [self.env.process(life) for life in lives]
+
+    def stop(self) -> None:
+        self._team.stop()
+        self._cohort.breathe = None
 
     def carry_on(self, node: int, change: int) -> None:
         self._call(steps.carry_on.call, node, self.env.now, change)
@@ -148,6 +156,7 @@ class KernelDriver(Driver):
         cohort, agenda = self._cohort, self.roster.agenda
         try:
             function(cohort.address, *arguments)
+            self._team.settle()
             if self.post.cramped:
                 self.wiring.make_room()
                 make_rows(cohort)
@@ -187,7 +196,7 @@ def _backlog(world: World, kernel: Kernel, sync: bool) -> int:
     return max(1, min(1 + on_the_way, _LONGEST_BACKLOG, _FIRST_ROWS // (world.topology.links + 1)))
 
 
-def _breather(stride: memoryview) -> Callable[[], None]:
+def _breather(stride: memoryview, review: Callable[[float], None]) -> Callable[[], None]:
     """Compiled code holds the GIL. Running any Python lets other threads, and Ctrl-C, have a go."""
     last = 0.0
 
@@ -196,5 +205,6 @@ def _breather(stride: memoryview) -> Callable[[], None]:
         before, last = last, time.perf_counter()
         is_quick = last - before < _SECONDS_A_STRIDE
         stride[0] = min(2 * stride[0] + 1, _LONGEST_STRIDE) if is_quick else 0
+        review(last)
 
     return breathe

@@ -11,6 +11,7 @@ from simopt.compiled import (
     prefetch,
     wide,
 )
+from simopt.engine.interface import Node
 from simopt.engine.kernels.cohort import Cohort
 from simopt.engine.network.mail import (
     EMPTY,
@@ -155,11 +156,11 @@ def _add_row(cohort: Cohort, node: int, rank: int, sender: int) -> None:
 
 
 @inlined
-def close_mail(cohort: Cohort, count: int) -> int:
+def close_mail(cohort: Cohort, view: Node) -> int:
     """Put the letters away after a step. Returns how many were useful for the first time."""
     useful = 0
-    for k in range(count):
-        letter = cohort.roster.post.mail.letters[k]
+    for k in range(view.mail):
+        letter = view.letters[k]
         if cohort.remembers:
             heard = cohort.heard[letter.link]
             useful += letter.used & ~heard.used

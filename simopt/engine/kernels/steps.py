@@ -3,8 +3,9 @@
 One process per node and one for all both come through `advance`, so they give the same bits.
 """
 
-from simopt.compiled import call_address, call_python, copy, entry, inlined, jitted
-from simopt.engine.kernels.cohort import SILENT, Cohort
+from simopt.compiled import call_address, call_python, copy, entry, inlined, jitted, wide
+from simopt.engine.interface import Node
+from simopt.engine.kernels.cohort import HAND_OVER, PENDING, SETTLE, SILENT, Cohort
 from simopt.engine.kernels.inbox import close_mail, forget_mail, open_mail
 from simopt.engine.model.settings import HEADER_BYTES, NEVER
 from simopt.engine.network.mail import EMPTY, release, take_slot
@@ -52,6 +53,8 @@ def advance(cohort: Cohort, chosen: int, until: int) -> None:
         if due <= now:
             call_address(roster.carry, (roster.post.flows, roster, due))
             work += WORK_OF_A_WAKE
+        elif roster.lives[node].evaluations == PENDING:
+            call_address(cohort.attend, (cohort.desks, wide(node), int(SETTLE)))
         elif roster.lives[node].computing:
             _finish(cohort, node, now)
             work += 1
@@ -77,7 +80,7 @@ def carry_on(cohort: Cohort, node: int, now: int, change: int) -> None:
 @inlined
 def _wake(cohort: Cohort, node: int, now: int) -> None:
     roster, view = cohort.roster, cohort.node
-    post, life, objective = roster.post, roster.lives[node], view.objective
+    post, life = roster.post, roster.lives[node]
     mail, first, end = post.mail, post.routes.offsets[node], post.routes.offsets[node + 1]
     if now > life.since:
         mark(post.timeline, WAIT, node, life.since, now, 0)
@@ -103,18 +106,28 @@ def _wake(cohort: Cohort, node: int, now: int) -> None:
         view.spent = max(rounds, time, cohort.evaluated[node] / cohort.evaluation_share)
     if cohort.asked.shape[0]:
         view.overdue, view.asking, view.gave_up = _is_overdue(cohort, node, now), False, False
-    evaluations, invalid = objective.evaluations, objective.invalid
+    life.started, life.afresh, life.waiting, life.since, life.slot = True, False, False, now, slot
+    if cohort.desks:
+        call_address(cohort.attend, (cohort.desks, wide(node), int(HAND_OVER)))
+        return
+    view.objective.evaluations = view.objective.invalid = 0
     call_address(cohort.step, (view, cohort.method_state))
-
-    life.value, life.held, life.useful = view.value, view.held, close_mail(cohort, view.mail)
-    life.slot = slot if view.sending else EMPTY
-    life.started, life.afresh, life.waiting = True, False, False
-    if not view.sending:
-        release(mail, slot)
-    evaluations, invalid = objective.evaluations - evaluations, objective.invalid - invalid
-    schedule(roster.agenda, node, begin_step(roster, node, now, evaluations, invalid), FINISH)
+    settle(cohort, view)
     if cohort.asked.shape[0]:
         _note_asking(cohort, node)
+
+
+@inlined
+def settle(cohort: Cohort, view: Node) -> None:
+    """The kernel has worked out a step: keep its outcome, and book its finish."""
+    roster, node, objective = cohort.roster, view.id, view.objective
+    life = roster.lives[node]
+    life.value, life.held, life.useful = view.value, view.held, close_mail(cohort, view)
+    if not view.sending:
+        release(roster.post.mail, life.slot)
+        life.slot = EMPTY
+    end = begin_step(roster, node, life.since, objective.evaluations, objective.invalid)
+    schedule(roster.agenda, node, end, FINISH)
 
 
 @inlined

@@ -5,7 +5,17 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from simopt.limits import CLOCK_NS
-from simopt.settings import Count, Duration, NonNegative, Number, Size, Table, Whole, one_of
+from simopt.settings import (
+    Count,
+    Duration,
+    NonNegative,
+    Number,
+    Size,
+    Table,
+    Whole,
+    one_of,
+    word_or_count,
+)
 
 NEVER = CLOCK_NS * 2 - 1
 """Later than any time, and still small enough to double."""
@@ -49,3 +59,4 @@ class Record(Table):
 
 class Engine(Table):
     processes: Annotated[str, one_of("auto", "per-node")] = "auto"
+    threads: Annotated[str | int, word_or_count("auto", "threads")] = "auto"

@@ -62,6 +62,9 @@ class Driver(ABC):
     @abstractmethod
     def start(self) -> None: ...
 
+    def stop(self) -> None:  # noqa: B027
+        """Let go of the machine, however the run has ended."""
+
     @abstractmethod
     def carry_on(self, node: int, change: int) -> None:
         """Act on what a fault did to `node`, and on the waits that it, or traffic, moved."""

@@ -62,6 +62,13 @@ def step_time(pace: Pace, node: int, evaluations: int) -> int:
 
 
 @inlined
+def least_time(pace: Pace, node: int, evaluations: int) -> int:
+    """What `step_time` gives at least, without `close_step`, for as many evaluations or more."""
+    duration = nominal_time(pace, node, evaluations) * pace.slowness[node]
+    return max(nanoseconds(duration * (1.0 - pace.jitter)), 1)
+
+
+@inlined
 def stretched(pace: Pace, node: int, nominal: float) -> float:
     """By the node's slowness, and a draw of jitter."""
     duration = nominal * pace.slowness[node]

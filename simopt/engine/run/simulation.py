@@ -44,12 +44,15 @@ def run_to_stop(driver: Driver, notes: Sequence[str], began: float) -> Result:
 def _run(driver: Driver, notes: Sequence[str], began: float) -> Result:
     world, env, post = driver.world, driver.env, driver.post
     faults = Faults(driver)
-    driver.start()
     limit = CLOCK_NS - 1 if world.stop.time is None else world.stop.time
     # Not `env.run(until=...)`, which skips the events due at that very time.
     peek, step = env.peek, env.step
-    while not driver.over and peek() <= limit:
-        step()
+    try:
+        driver.start()
+        while not driver.over and peek() <= limit:
+            step()
+    finally:
+        driver.stop()
     if driver.error is not None:
         raise driver.error
 

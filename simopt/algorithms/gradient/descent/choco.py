@@ -111,7 +111,7 @@ def _is_stale(copies: "Copies") -> bool:
     return not np.allclose(copies.theirs[is_kept], copies.own[walk.senders[is_kept]], 1e-4, 1e-6)
 
 
-class Copies(Struct):
+class Copies(Struct, scratch=()):
     """A message has its number among those `sent` since a start in place of the step.
 
     By link, `applied` counts the messages in a copy, and `newest` is their highest number.

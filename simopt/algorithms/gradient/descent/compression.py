@@ -51,7 +51,7 @@ class Compress(Table):
         return 1 + min(dim / self.levels**2, math.sqrt(dim) / self.levels)
 
 
-class Compressor(Struct):
+class Compressor(Struct, scratch=("scratch",)):
     kind: int
     kept: int
     levels: int

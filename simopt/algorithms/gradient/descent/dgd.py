@@ -45,7 +45,7 @@ class Dgd(Weighted):
         return ending.unequal_weights()
 
 
-class DgdState(Struct):
+class DgdState(Struct, scratch=()):
     walk: Walk
     local_steps: int
 

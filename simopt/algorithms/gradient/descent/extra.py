@@ -43,7 +43,7 @@ class Extra(Weighted):
         return ending.broken_sum()
 
 
-class Corrections(Struct):
+class Corrections(Struct, scratch=()):
     walk: Walk
     dual: Floats2
 

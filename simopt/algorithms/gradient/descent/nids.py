@@ -42,7 +42,7 @@ class Nids(Weighted):
         return ending.broken_sum()
 
 
-class NidsState(Struct):
+class NidsState(Struct, scratch=()):
     walk: Walk
     v: Floats2
     dual: Floats2

@@ -101,7 +101,7 @@ def _has_dead_ends(graph: Topology) -> bool:
     return bool((parts[graph.senders()] != parts[graph.targets]).any())
 
 
-class Sums(Struct):
+class Sums(Struct, scratch=()):
     """The count of `updates` outlives a restart."""
 
     walk: Walk

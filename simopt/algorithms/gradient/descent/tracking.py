@@ -45,7 +45,7 @@ class GradientTracking(Weighted):
         return ending.broken_sum()
 
 
-class Tracks(Struct):
+class Tracks(Struct, scratch=()):
     walk: Walk
     y: Floats2
 

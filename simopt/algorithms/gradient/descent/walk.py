@@ -45,7 +45,7 @@ WALKER = np.dtype(
 )
 
 
-class Walk(Struct):
+class Walk(Struct, scratch=("spare",), tallies=("missed", "restarts")):
     """`gradient` is the newest finite one, taken at `last_x`. A `step` of 0 is `scale` / curvature.
 
     Node i hears from `senders[offsets[i]:offsets[i + 1]]`. `weights`, `expires` (if links go) and
