@@ -4,7 +4,7 @@ import sys
 import time
 from contextlib import ExitStack
 
-from simopt.api import screens
+from simopt.api.screens import on_terminal
 from simopt.api.status import Status, clock
 from simopt.engine.run.gauge import Reading, reading_of
 from simopt.study.execution.runner import Watcher
@@ -18,22 +18,21 @@ class Display(Watcher, ExitStack):
 
     def __init__(self, in_logs: bool, wanted: bool) -> None:
         super().__init__()
-        self._wanted, self._on_terminal = wanted, wanted and screens.on_terminal()
-        self._in_logs = wanted and in_logs and not self._on_terminal
+        self._wanted, self._in_logs = wanted, in_logs
         self._on_workers: dict[int, Reading | None] = {}
         self._stored = self._total = self._made = self._failed = 0
-        self._began = self._printed = time.monotonic()
+        self._began = time.monotonic()
 
     def say(self, message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
     def begin(self, stored: int, total: int) -> None:
         self._stored, self._total = stored, total
-        self._began = self._printed = time.monotonic()
-        if stored and (self._in_logs or self._on_terminal):
+        self._began = time.monotonic()
+        if stored and self._wanted and (self._in_logs or on_terminal()):
             self.say(f"Already stored: {stored:,} of {total:,} runs.")
         if stored < total:
-            self.enter_context(Status(self._describe, self._wanted))
+            self.enter_context(Status(self._describe, self._wanted, self._in_logs))
 
     def follow(self, worker: int, reading: Reading | None) -> None:
         self._on_workers[worker] = reading
@@ -41,9 +40,6 @@ class Display(Watcher, ExitStack):
     def advance(self, failed: bool) -> None:
         self._made += 1
         self._failed += failed
-        if self._in_logs and time.monotonic() > self._printed + screens.SECONDS_BETWEEN_LINES:
-            self._printed = time.monotonic()
-            self.say(self._counts(0.0))
 
     def _describe(self, thread: int, seconds: float) -> tuple[float, str]:
         readings = [reading_of(thread), *self._on_workers.copy().values()]

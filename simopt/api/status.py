@@ -31,9 +31,9 @@ def describe_run(thread: int, seconds: float) -> tuple[float, str]:
 class Status:
     """Shows while its `with` block lasts, unless that is short, or inside a run's objective."""
 
-    def __init__(self, describe: Describe, wanted: bool) -> None:
+    def __init__(self, describe: Describe, wanted: bool, in_logs: bool = False) -> None:
         self._describe, self._thread = describe, threading.get_ident()
-        self._screen = find_screen() if wanted and self._thread not in under_way else None
+        self._screen = find_screen(in_logs) if wanted and self._thread not in under_way else None
         self._began = time.monotonic()
 
     def __enter__(self) -> None:

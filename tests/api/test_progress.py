@@ -3,6 +3,8 @@
 import os
 import re
 import select
+import signal
+import subprocess
 import sys
 import threading
 import time
@@ -43,6 +45,7 @@ def attach(monkeypatch):
     monkeypatch.setattr("simopt.api.status._PATIENCE_SECONDS", 0)
     monkeypatch.setattr("simopt.api.status._SECONDS_A_FRAME", 0.01)
     monkeypatch.setattr("simopt.api.progress._LONG_SECONDS", 0)
+    monkeypatch.setattr("simopt.api.screens.SECONDS_BETWEEN_LINES", 0)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.delenv("NO_COLOR", raising=False)
     terminal = Terminal()
@@ -133,6 +136,24 @@ def test_ctrl_c_gives_the_row_back(attach):
     assert terminal.text().endswith(FREED) and not under_way
 
 
+@pytest.mark.parametrize("blow", [signal.SIGTSTP, signal.SIGTERM, signal.SIGKILL])
+def test_a_process_that_is_suspended_or_killed_gives_the_row_back(blow, attach):
+    terminal = attach()
+    program = (
+        "import signal, time; signal.signal(signal.SIGTSTP, signal.SIG_DFL)\n"
+        "from simopt.api.screens import find_screen; screen = find_screen(False)\n"
+        "screen.draw(0.5, 'busy'); time.sleep(0.5); screen.draw(0.5, 'ready'); time.sleep(60)"
+    )
+    command = [sys.executable, "-c", program]
+    with subprocess.Popen(command, stderr=terminal.stream, process_group=0) as process:
+        try:
+            terminal.wait_for("ready")
+            (os.kill if blow == signal.SIGKILL else os.killpg)(process.pid, blow)
+            terminal.wait_for(re.escape(FREED.replace("24", "9999")) + "$")
+        finally:
+            process.kill()
+
+
 def test_nothing_is_shown_in_a_pipe_when_switched_off_or_for_a_short_run(
     attach, capfd, monkeypatch
 ):
@@ -149,8 +170,9 @@ def test_nothing_is_shown_in_a_pipe_when_switched_off_or_for_a_short_run(
     assert terminal.text() == ""
 
 
+@pytest.mark.parametrize("piped", [False, True])
 @pytest.mark.parametrize("quiet", [[], ["--quiet"]])
-def test_the_command_shows_its_run_unless_it_is_quiet(quiet, attach, tmp_path, monkeypatch):
+def test_the_command_shows_its_run_unless_it_is_quiet(quiet, piped, attach, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("slow.py").write_text("import time\ndef f(x):\n    time.sleep(0.04)\n    return 7.0")
     Path("s.toml").write_text(
@@ -158,12 +180,14 @@ def test_the_command_shows_its_run_unless_it_is_quiet(quiet, attach, tmp_path, m
         "algorithm.particles = 1\ntopology.nodes = 1\nstop.rounds = 9"
     )
     terminal = attach()
+    monkeypatch.setattr(terminal.stream, "isatty", lambda: not piped)
     with ThreadPoolExecutor(1) as pool:
         ending = pool.submit(main, ["run", "s.toml", "--no-plots", *quiet])
         wait_until(lambda: (terminal.text(), ending.done())[1])
     assert not ending.exception().code
     assert ("of 9 rounds, best 7" in terminal.text()) != bool(quiet)
     assert "In results" in terminal.text()
+    assert ("\x1b" in terminal.text()) == (not quiet and not piped)
 
 
 def test_a_run_inside_an_objective_leaves_the_outer_one_on_show(attach):

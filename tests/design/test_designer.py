@@ -105,6 +105,8 @@ def test_a_folder_serves_another_budget_but_not_a_changed_scenario(tmp_path):
 
 def test_the_command_shows_progress_writes_its_files_and_says_how_to_use_them(cli, monkeypatch):
     monkeypatch.setattr("simopt.api.screens.SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr("simopt.api.status._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("simopt.api.status._SECONDS_A_FRAME", 0.01)
     status, out, err = cli(
         "design",
         "s.toml",
@@ -119,7 +121,7 @@ def test_the_command_shows_progress_writes_its_files_and_says_how_to_use_them(cl
     )
     assert status == 0
     assert "Fastest: designed" in out and "95% interval" in out
-    assert "200 of 300 runs" in err
+    assert " of 300 runs, " in err
     page = Path("results/s-design/report.html").read_text("utf-8")
     assert out.splitlines()[-1] in page and "beside the best named one" in page
     assert (
