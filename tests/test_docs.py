@@ -89,6 +89,25 @@ def test_the_examples_on_a_page_run(page, empty_folder):
     run_page(page)
 
 
+def prose_of(page):
+    return FENCE.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", prose_of(page).lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
+def test_no_link_is_dead():
+    dead = []
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose_of(page)):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                dead.append(f"{page.name}: {path}#{anchor}")
+    assert not dead
+
+
 @pytest.mark.parametrize(
     "block",
     ["python\nassert False", "toml\n[network]\nlatency = 20", "sh\nuv run simopt run no.toml"],
