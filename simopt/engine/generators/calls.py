@@ -25,6 +25,8 @@ class ScriptDriver(GeneratorDriver):
         super().__init__(world, name, main)
         self._figures = Figures(self.post.recorder)
         self._rounds: Rounds | None = None
+        self._shape, self._takes_bits = self._point.shape, world.problem.binary
+        self._sign, self._bias = world.instance.objective.sign, world.instance.bias
 
     @cached_property
     def mixing(self) -> Mixing:
@@ -50,17 +52,17 @@ class ScriptDriver(GeneratorDriver):
         return notes
 
     def evaluate(self, team: Team, x: Any) -> simpy.Event:
-        node, script = team.node, self._script
+        node = team.node
         if not self._may_step(team, "evaluate"):
             return self.env.event()
         shape = getattr(x, "shape", None) or np.shape(x) or (1,)
-        if shape == self._point.shape:
-            self._point[:] = x
+        if shape != self._shape:
+            return self._evaluate_batch(node, x, shape)
+        self._point[...] = x
+        if self._takes_bits:
             self._require_bits(self._point)
-            value = steps.begin_step.call(script.address, node, self.env.now)
-        else:
-            value = self._begin_batch(node, x, shape)
-        return self._step_giving(node, self.world.instance.true_value(value))
+        end = self._begin(self._script.address, node, self.env._now)
+        return self._step_giving(node, end, self._sign * self._value[0] + self._bias)
 
     def gradient(self, team: Team, x: Any, batch: int, seed: int) -> simpy.Event:
         if not self._may_step(team, "gradient"):
@@ -68,8 +70,8 @@ class ScriptDriver(GeneratorDriver):
         self._point[:] = self.point_from(x, "gradient")
         self._differentiator  # noqa: B018
         self._script.objective.sample, self._script.objective.seed = batch, seed
-        steps.begin_gradient.call(self._script.address, team.node, self.env.now)
-        return self._step_giving(team.node, self._script.slope.copy())
+        end = steps.begin_gradient.call(self._script.address, team.node, self.env.now)
+        return self._step_giving(team.node, end, self._script.slope.copy())
 
     def exchange(self, team: Team, payload: Any, size: int | None) -> simpy.Event:
         if self.over or team.revival:
@@ -109,13 +111,13 @@ class ScriptDriver(GeneratorDriver):
     def _has_ended(self, node: int) -> bool:
         return not self._teams[node].processes
 
-    def _step_giving(self, node: int, value: Any) -> simpy.Event:
+    def _step_giving(self, node: int, end: int, value: Any) -> simpy.Event:
         self.runaway.evaluated()
-        done = Alarm(self.env, self._script.end, priority(FINISH, node, len(self._teams)), value)
+        done = Alarm(self.env, end, priority(FINISH, node, len(self._teams)), value)
         done.callbacks.append(lambda _: self._finish_step(node))
         return done
 
-    def _begin_batch(self, node: int, points: Any, shape: tuple[int, ...]) -> np.ndarray:
+    def _evaluate_batch(self, node: int, points: Any, shape: tuple[int, ...]) -> simpy.Event:
         script, count, dim = self._script, shape[0], len(self._point)
         if shape[1:] != (dim,) or not count:
             raise InputError(
@@ -127,11 +129,11 @@ class ScriptDriver(GeneratorDriver):
             script.values = np.zeros(count)
         script.rows[:count] = points
         self._require_bits(script.rows[:count])
-        steps.begin_batch.call(script.address, node, self.env.now, count)
-        return script.values[:count]
+        end = steps.begin_batch.call(script.address, node, self.env.now, count)
+        return self._step_giving(node, end, self.world.instance.true_value(script.values[:count]))
 
     def _require_bits(self, points: np.ndarray, where: str = "evaluate") -> None:
-        if self.world.problem.binary and (points % 1).any():
+        if self._takes_bits and (points % 1).any():
             raise InputError(f"{where}(): {self.world.problem.name} takes bits, each 0 or 1")
 
     def _resume(self, node: int, afresh: bool) -> None:

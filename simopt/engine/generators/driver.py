@@ -12,6 +12,7 @@ import simpy
 from simopt.compiled import Entry
 from simopt.engine.generators import advice, steps
 from simopt.engine.generators.mailroom import Mailroom
+from simopt.engine.generators.quick import quick, relay
 from simopt.engine.generators.runaway import Runaway
 from simopt.engine.model.world import World
 from simopt.engine.network.post import new_post
@@ -64,6 +65,7 @@ class GeneratorDriver(Driver):
             objective=world.instance.objective,
             local=world.problem.local,
             point=self._point,
+            value=np.zeros(1),
             points=np.zeros((world.nodes, world.problem.dim)),
             values=np.zeros(0),
             slope=np.zeros(world.problem.dim),
@@ -71,6 +73,8 @@ class GeneratorDriver(Driver):
             scored_later=bool(self.watch),
             steps_scored_later=bool(self.watch) and world.watch == "paced",
         )
+        self._value = self._script.value.data
+        self._begin, self._finish = quick(steps.begin_step), quick(steps.finish_step)
         self.mail = self.mailroom(self._script, self.env, world, self._see_to_network)
         self.runaway = Runaway(name, world, self._end_if_only_helpers_remain)
         self.steps, self._computing = (self.roster.lives[k].data for k in ("round", "computing"))
@@ -83,7 +87,7 @@ class GeneratorDriver(Driver):
         """Those that few methods use compile when one first does."""
         mail = steps.send, steps.empty_tray, steps.receive, steps.wait, steps.wake
         life = steps.begin_step, steps.finish_step, steps.leave, steps.mark_wait
-        return (*super().entries(needs), *mail, *life)
+        return (*super().entries(needs), *mail, *life, relay)
 
     def start(self) -> None:
         vars(self.env).update(timeout=self._timeout, process=self._start_helper)
@@ -158,7 +162,7 @@ class GeneratorDriver(Driver):
 
     def _finish_step(self, node: int) -> None:
         self.mail.instant.enter(FINISH)
-        if change := steps.finish_step.call(self._script.address, node, self.env.now):
+        if change := self._finish(self._script.address, node, self.env._now):
             self.over |= change < 0
             self.carry_on(node, change)
         if self.steps[node] == self._step_limit:
@@ -230,12 +234,13 @@ class GeneratorDriver(Driver):
         After its node's last step a main generator runs on to its next yield, so that it can send.
         """
         node, env, value, failure = team.node, self.env, None, None
+        count, timeline = self.runaway.count, self.world.timeline
         while True:
             while team.revival is not None:
                 yield team.revival
             if generator not in team.processes or self.over:
                 return None
-            self._active_at = now = int(env.now)
+            self._active_at = now = int(env._now)
             team.pause = None
             try:
                 event = generator.throw(failure) if failure else generator.send(value)
@@ -254,12 +259,12 @@ class GeneratorDriver(Driver):
                 self._notes[advice.NO_PAUSE] = None
             if is_main and self.steps[node] >= self._step_limit:
                 return None
-            self.runaway.count(node, now)
+            count(node, now)
             try:
                 value, failure = (yield event), None
             except Exception as thrown:
                 failure = thrown
-            waited = self.world.timeline and env.now > now and not isinstance(event, Alarm)
+            waited = timeline and env.now > now and not isinstance(event, Alarm)
             if waited and generator is team.main:
                 steps.mark_wait.call(self.roster.address, node, now, env.now)
 

@@ -19,7 +19,7 @@ class Instant:
         self._put_off: list[tuple[Alarm, int]] | None = None
 
     def enter(self, phase: int) -> None:
-        self._phase = self._env.now, phase
+        self._phase = self._env._now, phase
 
     def end_sleep(self, _: simpy.Event) -> None:
         self.enter(WAKE)
@@ -28,7 +28,7 @@ class Instant:
         self, at: int, phase: int, node: int, ring: Callable[[Any], None], value: Any = None
     ) -> Alarm:
         """An event in `phase` at `at`. Its first callback is `ring`, which must `enter` that."""
-        order, is_now = priority(phase, node, self._nodes), at == self._env.now
+        order, is_now = priority(phase, node, self._nodes), at == self._env._now
         alarm = Alarm(self._env, None if is_now else at, order, value)
         alarm.callbacks.append(ring)
         if is_now:
@@ -38,7 +38,7 @@ class Instant:
     def put_off(self) -> list[tuple[Alarm, int]]:
         """See that mail is delivered at the end of this phase, and then the listed alarms set."""
         if self._put_off is None:
-            self._put_off, (at, phase), now = [], self._phase, int(self._env.now)
+            self._put_off, (at, phase), now = [], self._phase, int(self._env._now)
             order = priority(phase if at == now else OPENING, self._nodes, self._nodes)
             Alarm(self._env, now, order).callbacks.append(self._end_phase)
         return self._put_off

@@ -8,7 +8,8 @@ import simpy
 
 from simopt.engine.generators import steps
 from simopt.engine.generators.instant import Instant
-from simopt.engine.generators.payloads import Message, Thaw, freeze, size_of
+from simopt.engine.generators.payloads import Message, Parcel, copier_of, opened, size_of
+from simopt.engine.generators.quick import quick
 from simopt.engine.model.settings import HEADER_BYTES, NEVER
 from simopt.engine.model.world import World
 from simopt.engine.network.mail import rows_in
@@ -38,13 +39,16 @@ class Mailroom:
         self._post, self._agenda = script.roster.post, script.roster.agenda
         self._keys = self._agenda.keys[self._agenda.leaves :].data
         self._mail, self._fixed_size = self._post.mail, world.network.message_size
-        self._payloads: dict[int, tuple[int, float, Thaw, int | None]] = {}
+        self._parcels: list[Any] = []
         self._waits: dict[int, dict[simpy.Event, int]] = {}
-        self._letters = self._slots = self._mail.letters[:0]
-        self._rounds: defaultdict[int, dict[int, dict[int, Thaw]]] = defaultdict(dict)
+        self._letters = self._mail.letters
+        self._slots = self._letters["slot"].data
+        self._rounds: defaultdict[int, dict[int, dict[int, Parcel]]] = defaultdict(dict)
         self._held: defaultdict[int, list[Message]] = defaultdict(list)
         self._listening: set[simpy.Event] = set()
         self._sorts = False
+        self._send, self._receive = quick(steps.send), quick(steps.receive)
+        self._wait, self._wake = quick(steps.wait), quick(steps.wake)
         self.miscounted: set[Any] = set()
 
     def wire_size(self, payload: Any, size: int | None) -> int:
@@ -54,27 +58,32 @@ class Mailroom:
 
     def send(self, node: int, payload: Any, count: int, size: int, number: int | None) -> bool:
         """Over the links as `steps.send` takes them. Returns whether this has stopped the run."""
-        script, now, thaw = self._script, self._env.now, freeze(payload)
-        flags = steps.send.call(script.address, node, now, size, count)
-        self._payloads[script.slot] = (node, now / SECOND, thaw, number)
-        self._sorts |= number is not None
-        if flags & steps.MOVED:
+        now, copier = self._env._now, copier_of(payload)
+        parcel = node, now / SECOND, copier, copier(payload), number
+        sent = self._send(self._script.address, node, now, size, count)
+        try:
+            self._parcels[sent >> steps.FLAG_BITS] = parcel
+        except IndexError:
+            self._parcels += [None] * ((sent >> steps.FLAG_BITS) - len(self._parcels)) + [parcel]
+        if number is not None:
+            self._sorts = True
+        if sent & steps.MOVED:
             self.set_timers()
-        if flags & steps.IN_TRAY:
+        if sent & steps.IN_TRAY:
             self.instant.put_off()
-        return flags & steps.STOPPED > 0
+        return sent & steps.STOPPED > 0
 
     def deliver(self) -> None:
-        steps.empty_tray.call(self._roster, self._env.now)
+        steps.empty_tray.call(self._roster, self._env._now)
         self.set_timers()
 
     def receive(self, node: int) -> list[Message]:
         if self._sorts:
             self._sort(node)
             return self._held.pop(node, [])
-        return [Message(sender, at, thaw()) for sender, at, thaw, _ in self._arrived(node)]
+        return opened(self._parcels, self._arrived(node))
 
-    def of_round(self, node: int, number: int) -> dict[int, Thaw]:
+    def of_round(self, node: int, number: int) -> dict[int, Parcel]:
         """What has arrived of a round, by sender."""
         self._sort(node)
         return self._rounds[node].setdefault(number, {})
@@ -83,7 +92,7 @@ class Mailroom:
         self._rounds[node] = {k: held for k, held in self._rounds[node].items() if k > number}
 
     def round_in(self, slot: int) -> int | None:
-        return self._payloads[slot][3]
+        return self._parcels[slot][-1]
 
     def listen(self, node: int, deadline: int) -> simpy.Event:
         """An event for when mail of a round may have come, at the latest at `deadline`."""
@@ -99,27 +108,28 @@ class Mailroom:
     def _sort(self, node: int) -> None:
         """Whoever sorts also ends the node's other waits, which will find the box empty."""
         rounds, has_news = self._rounds[node], False
-        for sender, at, thaw, number in self._arrived(node):
+        for slot in self._arrived(node):
+            sender, _, _, _, number = parcel = self._parcels[slot]
             if number is None:
-                self._held[node].append(Message(sender, at, thaw()))
+                self._held[node] += opened(self._parcels, [slot])
             else:
-                rounds.setdefault(number, {})[sender], has_news = thaw, True
+                rounds.setdefault(number, {})[sender], has_news = parcel, True
         for event in list(waits := self._waits.get(node, {})):
             if has_news if event in self._listening else node in self._held:
                 del waits[event]
                 event.succeed(True)
 
-    def _arrived(self, node: int) -> Iterable[tuple[int, float, Thaw, int | None]]:
-        if not (count := steps.receive.call(self._roster, node, self._env.now)):
-            return []
+    def _arrived(self, node: int) -> Iterable[int]:
+        """The slots of its new mail, until the next call."""
+        count = self._receive(self._roster, node, self._env._now)
         if self._letters is not self._mail.letters:
             self._letters = self._mail.letters
-            self._slots = self._letters["slot"]
-        return map(self._payloads.__getitem__, self._slots[:count].tolist())
+            self._slots = self._letters["slot"].data
+        return self._slots[:count]
 
     def wait(self, node: int, timeout: int) -> simpy.Event:
         event = self._env.event()
-        self._await(node, event, min(int(self._env.now) + timeout, NEVER))
+        self._await(node, event, min(int(self._env._now) + timeout, NEVER))
         return event
 
     def is_heeded(self, node: Any, at: float) -> bool:
@@ -129,7 +139,7 @@ class Mailroom:
 
     def will_resume(self, node: int, is_sent_to: bool) -> bool:
         """Whether a timeout, or mail on its way, may end a wait of a node that is down."""
-        coming = is_sent_to or (rows_in(self._mail, node)["arrival"] >= self._env.now).any()
+        coming = is_sent_to or (rows_in(self._mail, node)["arrival"] >= self._env._now).any()
         waits = self._waits.get(node, {})
         return any(coming or end != NEVER or e in self._listening for e, end in waits.items())
 
@@ -158,7 +168,7 @@ class Mailroom:
         if is_ordinary:
             self._sort(node)
         is_held = is_ordinary and node in self._held
-        if is_held or steps.wait.call(self._roster, node, self._env.now, deadline):
+        if is_held or self._wait(self._roster, node, self._env._now, deadline):
             event.succeed(True)
         else:
             self._waits.setdefault(node, {})[event] = deadline
@@ -166,11 +176,11 @@ class Mailroom:
 
     def _ring(self, timer: simpy.Event) -> None:
         node: Any = timer.value
-        now = self._env.now
+        now = self._env._now
         if self._keys[node] >> 1 != now:
             return  # The wait that set this timer has since been moved.
         self.instant.enter(MAIL)
-        has_mail = bool(steps.wake.call(self._roster, node, now))
+        has_mail = bool(self._wake(self._roster, node, now))
         if self._sorts and has_mail:
             self._sort(node)
             has_mail = False  # For any wait that is left.

@@ -79,7 +79,7 @@ class ScriptNode:
     @property
     def now(self) -> float:
         """Simulated seconds."""
-        return self.env.now / SECOND
+        return self.env._now / SECOND
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -122,12 +122,12 @@ class ScriptNode:
 
     def answer(self, x: Any) -> None:
         """Stand by `x`: at once or, if a step follows straight away, when that finishes."""
-        self._run.runaway.count(self.id, self.env.now)
+        self._run.runaway.count(self.id, self.env._now)
         self._team.answer = self._run.point_from(x, "answer")
 
     def record(self, **numbers: float) -> None:
         """Set this node's figures. The trace has the mean of each over the live nodes."""
-        self._run.runaway.count(self.id, self.env.now)
+        self._run.runaway.count(self.id, self.env._now)
         self._run.record(self._team, numbers)
 
     def exchange(self, payload: Any, size: int | str | None = None) -> simpy.Event:
@@ -135,7 +135,7 @@ class ScriptNode:
 
         It waits as "sync" does, and leaves out a message that was lost or whose sender is down.
         """
-        self._run.runaway.count(self.id, self.env.now, self._actions_per_send)
+        self._run.runaway.count(self.id, self.env._now, self._actions_per_send)
         self._run.runaway.sent()
         return self._run.exchange(self._team, payload, _size("exchange(): size", size))
 
@@ -147,7 +147,7 @@ class ScriptNode:
         if to is not None:
             links = [self._link_to(one) for one in (dict.fromkeys(to) if np.iterable(to) else [to])]
         given = None if size is None else _size("send(): size", size)
-        run.runaway.count(self.id, self.env.now, self._actions_per_send if links is None else 1)
+        run.runaway.count(self.id, self.env._now, self._actions_per_send if links is None else 1)
         if not (run.over or self._team.revival):
             count, size = steps.TOPOLOGY_CHOOSES, run.mail.wire_size(payload, given)
             if links is not None:
@@ -158,12 +158,12 @@ class ScriptNode:
 
     def receive(self) -> list[Message]:
         """The messages that have arrived since the last call, in order of arrival."""
-        self._run.runaway.count(self.id, self.env.now)
+        self._run.runaway.count(self.id, self.env._now)
         return [] if self._team.revival else self._run.mail.receive(self.id)
 
     def wait(self, timeout: str | None = None) -> simpy.Event:
         """An event that gives True once there is unread mail, or False after `timeout`."""
-        self._run.runaway.count(self.id, self.env.now)
+        self._run.runaway.count(self.id, self.env._now)
         limit = NEVER if timeout is None else _checked("wait(): timeout", _duration, timeout)
         self._team.pause = event = self._run.mail.wait(self.id, limit)
         return event

@@ -94,7 +94,8 @@ class Rounds:
         del self._waits[node]
         self._overdue.discard(node)
         self._mail.close_round(node, wait.round)
-        wait.done.succeed({sender: held[sender]() for sender in sorted(held)})
+        parcels = (held[sender] for sender in sorted(held))
+        wait.done.succeed({sender: copier(payload) for sender, _, copier, payload, _ in parcels})
 
     def _expects_more(self, node: int, wait: _Wait, held: dict[int, Any]) -> bool:
         """The failure detector: a message is waited for unless it cannot come."""

@@ -35,12 +35,13 @@ from simopt.problems.objective import (
 
 TOPOLOGY_CHOOSES = -1
 STOPPED, MOVED, IN_TRAY = 1, 2, 4
+FLAG_BITS = 4
 
 
 class Script(Struct, swapped=("rows", "columns", "values")):
     """A row of `points` is the best that a node has evaluated, or in a `local` problem its last.
 
-    A step evaluates `point`, or the first of `rows`. The objective gets those as `columns`.
+    A step evaluates `point` into `value`, or the first of `rows`, as `columns`, into `values`.
     A node that has `declared` an answer keeps it until its next. Answers whose value only the
     observer needs are `scored_later`, and with `steps_scored_later` so are the points of steps.
     """
@@ -49,6 +50,7 @@ class Script(Struct, swapped=("rows", "columns", "values")):
     objective: Objective
     local: bool
     point: Floats
+    value: Floats
     points: Floats2
     values: Floats
     slope: Floats
@@ -60,15 +62,13 @@ class Script(Struct, swapped=("rows", "columns", "values")):
     steps_scored_later: bool = False
     clipped: int = 0
     outside: int = 0
-    slot: int = 0
-    end: int = 0
 
 
 @entry
 def send(script: Script, sender: int, now: int, size: int, count: int) -> int:
     """Send over `count` links in `routes.chosen`, or those that the topology chooses.
 
-    The payload belongs in `script.slot`. Returns flags for what the driver must now see to.
+    Returns the payload's slot, above `FLAG_BITS` of flags for what the driver must now see to.
     """
     return send_over(script, sender, now, size, count)
 
@@ -76,7 +76,7 @@ def send(script: Script, sender: int, now: int, size: int, count: int) -> int:
 @inlined
 def send_over(script: Script, sender: int, now: int, size: int, count: int) -> int:
     roster, post = script.roster, script.roster.post
-    script.slot = take_slot(post.mail)
+    slot = take_slot(post.mail)
     if post.mail.failed:
         return 0
     if count == TOPOLOGY_CHOOSES:
@@ -84,12 +84,12 @@ def send_over(script: Script, sender: int, now: int, size: int, count: int) -> i
         count = choose_links(post.routes, sender, step, post.accounts[sender].sequence)
     move_to(post.recorder, now)
     take_turns(post, sender, count, now, size)
-    lives.send(roster, sender, int(False), count, now, script.slot, size, int(BY_ARRIVAL))
-    release(post.mail, script.slot)
+    lives.send(roster, sender, int(False), count, now, slot, size, int(BY_ARRIVAL))
+    release(post.mail, slot)
     check_stop(post.recorder)
     has_moved = roster.agenda.moves > 0 or post.due != NEVER or post.cramped
     flags = STOPPED * (post.recorder.stopped != RUNNING) + MOVED * has_moved
-    return flags + IN_TRAY * (post.mail.boxes[tray(post)].size > 0)
+    return (slot << FLAG_BITS) + flags + IN_TRAY * (post.mail.boxes[tray(post)].size > 0)
 
 
 @entry
@@ -146,8 +146,8 @@ def wake(roster: Roster, node: int, now: int) -> int:
 
 
 @entry
-def begin_step(script: Script, node: int, now: int) -> float:
-    """Evaluate `script.point`, and set `script.end`. Outside the box the value is worst."""
+def begin_step(script: Script, node: int, now: int) -> int:
+    """Evaluate `script.point`, and return the step's end. Outside the box the value is worst."""
     objective, x = script.objective, script.point
     invalid, value, is_inside = objective.invalid, math.inf, inside(objective, x)
     if is_inside:
@@ -156,12 +156,12 @@ def begin_step(script: Script, node: int, now: int) -> float:
     else:
         script.outside += 1
     _offer(script, node, value, x, is_inside)
-    script.end = lives.begin_step(script.roster, node, now, 1, objective.invalid - invalid)
-    return value
+    script.value[0] = value
+    return lives.begin_step(script.roster, node, now, 1, objective.invalid - invalid)
 
 
 @entry
-def begin_batch(script: Script, node: int, now: int, count: int) -> None:
+def begin_batch(script: Script, node: int, now: int, count: int) -> int:
     """As `begin_step`, for `count` of `script.rows`. Fills `script.values`."""
     objective, rows, values = script.objective, script.rows, script.values
     invalid = objective.invalid
@@ -171,7 +171,7 @@ def begin_batch(script: Script, node: int, now: int, count: int) -> None:
         if values[k] < values[best] or not inside(objective, rows[best]):
             best = k
     _offer(script, node, values[best], rows[best], inside(objective, rows[best]))
-    script.end = lives.begin_step(script.roster, node, now, count, objective.invalid - invalid)
+    return lives.begin_step(script.roster, node, now, count, objective.invalid - invalid)
 
 
 @inlined
@@ -207,7 +207,7 @@ def _stand_by(script: Script, node: int, x: Floats) -> None:
 
 
 @entry
-def begin_gradient(script: Script, node: int, now: int) -> None:
+def begin_gradient(script: Script, node: int, now: int) -> int:
     """As `begin_step`, to fill `script.slope`, with the objective's own sign."""
     objective, x = script.objective, _clipped_point(script)
     evaluations, invalid = objective.evaluations, objective.invalid
@@ -217,7 +217,7 @@ def begin_gradient(script: Script, node: int, now: int) -> None:
     evaluations, invalid = objective.evaluations - evaluations, objective.invalid - invalid
     if not script.declared[node]:
         _stand_by(script, node, x)
-    script.end = lives.begin_step(script.roster, node, now, evaluations, invalid)
+    return lives.begin_step(script.roster, node, now, evaluations, invalid)
 
 
 @entry

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import simpy
 
 import simopt
 from tests.engine.scripts import arrivals, run_script
@@ -143,11 +144,14 @@ class Parcel:
     [
         (lambda: np.zeros(2), lambda payload: payload),
         (lambda: (np.zeros(2), 1.0), lambda payload: payload[0]),
+        (lambda: (1.0, np.zeros(2)), lambda payload: payload[1]),
+        (lambda: (np.zeros(2), [0, 0]), lambda payload: payload[1]),
+        (lambda: (np.array([[0], None], object), 1.0), lambda payload: payload[0][0]),
         (lambda: (1, 2, [0, 0]), lambda payload: payload[2]),
         (lambda: {"x": [0, 0]}, lambda payload: payload["x"]),
         (lambda: Parcel([0, 0]), lambda payload: payload.items),
     ],
-    ids=["array", "pair", "tuple", "dict", "object"],
+    ids=["array", "pair", "reversed", "pair with a list", "objects", "tuple", "dict", "object"],
 )
 def test_every_receiver_gets_its_own_copy(make, inner):
     got = []
@@ -163,6 +167,16 @@ def test_every_receiver_gets_its_own_copy(make, inner):
 
     run_script(method, 3)
     assert got == [0, 0]
+
+
+def test_the_clock_may_be_given_a_numpy_integer():
+    def method(node):
+        yield simpy.Timeout(node.env, np.int64(MS))
+        node.send((yield node.evaluate([2])))
+        yield node.wait()
+        assert [message.payload for message in node.receive()] == [4]
+
+    assert run_script(method, 2).delivered == 2
 
 
 def test_an_evaluated_point_is_copied():

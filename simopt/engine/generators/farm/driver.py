@@ -9,12 +9,12 @@ import numpy as np
 import simpy
 
 from simopt.compiled import Entry
-from simopt.engine.generators import steps
 from simopt.engine.generators.driver import GeneratorDriver, Routine, Team
 from simopt.engine.generators.farm import steps as farm_steps
 from simopt.engine.generators.farm.crew import Crew
 from simopt.engine.generators.farm.mail import FarmMail
 from simopt.engine.generators.farm.steps import MASTER
+from simopt.engine.generators.quick import quick
 from simopt.engine.interface import OUTSIDE, Asker, Batch, Farm, point_bytes
 from simopt.engine.model.settings import NEVER
 from simopt.engine.model.world import World
@@ -50,7 +50,7 @@ class FarmDriver(GeneratorDriver):
         unburdened = replace(world, compute=world.compute.model_copy(update={"overhead": 0}))
         super().__init__(unburdened, "master-worker", FarmDriver._play)
         self.roster.step_limit = self._step_limit = NEVER
-        self._script.local = False
+        self._script.local, self._finish = False, quick(farm_steps.finish)
         self._farm, self._overhead, self._is_sync = farm, world.compute.overhead, schedule == "sync"
         self._sizes = [world.network.wire_size(n) for n in (point_bytes(world.problem), 8)]
         self._first_links = world.topology.offsets.tolist()
@@ -95,9 +95,10 @@ class FarmDriver(GeneratorDriver):
             ticket = max(mail.take(node))
             job, row = self._jobs[ticket]
             self._point[:] = job.batch.points[row]
-            value = steps.begin_step.call(script.address, node, now := env.now)
+            end = self._begin(script.address, node, now := env._now)
+            value = self._value[0]
             self.runaway.evaluated()
-            done = Alarm(env, end := script.end, order)
+            done = Alarm(env, end, order)
             done.callbacks.append(finish)
             if end - now > crew.longest_step:
                 crew.longest_step = int(end - now)
@@ -172,12 +173,6 @@ class FarmDriver(GeneratorDriver):
         done = Alarm(self.env, end, priority(FINISH, MASTER, len(self._teams)))
         done.callbacks.append(lambda _: self._finish_step(MASTER))
         return done
-
-    def _finish_step(self, node: int) -> None:
-        self.mail.instant.enter(FINISH)
-        if change := farm_steps.finish.call(self._script.address, node, self.env.now):
-            self.over |= change < 0
-            self.carry_on(node, change)
 
     def _note_idle(self, asker: Asker, cause: str) -> None:
         if not self._notes:

@@ -10,6 +10,7 @@ import simpy
 from simopt.engine.generators import steps
 from simopt.engine.generators.farm import steps as farm_steps
 from simopt.engine.generators.mailroom import Mailroom
+from simopt.engine.generators.quick import quick
 from simopt.engine.model.settings import NEVER
 from simopt.engine.run.clock import MAIL, Alarm, priority
 
@@ -18,14 +19,16 @@ class FarmMail(Mailroom):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._contents: dict[int, Any] = {}
+        self._post_one, self._take = quick(farm_steps.post), quick(farm_steps.take)
+        self._listen = quick(farm_steps.listen)
         nodes = len(self._post.retired)
         self._orders = [priority(MAIL, node, nodes) for node in range(nodes)]
 
     def post(self, sender: int, link: int, receiver: int, payload: Any, size: int) -> bool:
         """Returns whether this has stopped the run."""
-        now = self._env.now
-        sent = farm_steps.post.call(self._script.address, sender, link, now, size)
-        self._contents[sent >> farm_steps.FLAG_BITS] = payload
+        now = self._env._now
+        sent = self._post_one(self._script.address, sender, link, now, size)
+        self._contents[sent >> steps.FLAG_BITS] = payload
         if sent & farm_steps.RECEIVER_MOVED:
             self._set_timer(receiver, now)
         elif sent & steps.MOVED:
@@ -36,15 +39,15 @@ class FarmMail(Mailroom):
 
     def take(self, node: int) -> list[Any]:
         """The payloads that have arrived."""
-        count = farm_steps.take.call(self._roster, node, self._env.now)
+        count = self._take(self._roster, node, self._env._now)
         if count < 0:
             return [self._contents[~count]]
         return [self._contents[slot] for slot in self._mail.letters["slot"][:count].tolist()]
 
     def await_mail(self, node: int) -> simpy.Event:
         """An event for when there is unread mail."""
-        event, now = simpy.Event(self._env), self._env.now
-        if farm_steps.listen.call(self._roster, node, now):
+        event, now = simpy.Event(self._env), self._env._now
+        if self._listen(self._roster, node, now):
             return event.succeed()
         self._waits[node] = {event: NEVER}
         self._set_timer(node, now)
@@ -53,7 +56,7 @@ class FarmMail(Mailroom):
     def rouse(self, node: int) -> None:
         """End the wait of a node that is up, as if mail had come."""
         if self._script.roster.lives["waiting"][node]:
-            steps.wait.call(self._roster, node, self._env.now, self._env.now)
+            steps.wait.call(self._roster, node, self._env._now, self._env._now)
             self.set_timers()
 
     def _set_timer(self, node: int, now: float) -> None:
@@ -64,10 +67,10 @@ class FarmMail(Mailroom):
 
     def _ring(self, timer: simpy.Event) -> None:
         """The node resumes within the timer's own event, which spares SimPy another."""
-        node, now = timer._value, self._env.now
+        node, now = timer._value, self._env._now
         if self._keys[node] >> 1 == now:
             self.instant.enter(MAIL)
-            steps.wake.call(self._roster, node, now)
+            self._wake(self._roster, node, now)
             for event in self._waits.pop(node):
                 event._ok, event._value = True, None
                 callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]

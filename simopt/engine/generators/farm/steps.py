@@ -12,18 +12,18 @@ from simopt.engine.run.roster import Roster
 from simopt.engine.run.waits import book, first_mail
 
 MASTER = 0
-RECEIVER_MOVED, FLAG_BITS = 8, 4
+RECEIVER_MOVED = 8
 
 
 @entry
 def post(script: Script, sender: int, link: int, now: int, size: int) -> int:
-    """As a user's send. Returns the slot above its flags, with one for the usual kind of move."""
+    """As a user's send. It has a further flag, for the usual kind of move."""
     roster = script.roster
     roster.post.routes.chosen[0] = link
-    flags = send_over(script, sender, now, size, int(True))
+    sent = send_over(script, sender, now, size, int(True))
     if roster.agenda.moves == 1 and not (roster.post.flows or roster.post.cramped):
-        roster.agenda.moves, flags = 0, flags - MOVED + RECEIVER_MOVED
-    return script.slot << FLAG_BITS | flags
+        roster.agenda.moves, sent = 0, sent - MOVED + RECEIVER_MOVED
+    return sent
 
 
 @entry
