@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Annotated, Any, TypeVar
 
@@ -74,12 +75,22 @@ def validate(model: type[T], data: object, where: str) -> T:
 
 def canonical_key(key: object) -> str:
     """`Round-Trip` as `round_trip`."""
-    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
+    return _key_of(str(key))
+
+
+@lru_cache(maxsize=1024)  # Each cell of a sweep asks for the same few, dozens of times.
+def _key_of(text: str) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
 
 
 def canonical_name(name: object) -> str:
     """`Erdos_Renyi` and `Erdős–Rényi` as `erdos-renyi`."""
-    plain = str(name).strip().lower().translate(str.maketrans("őöéá", "ooea"))
+    return _name_of(str(name))
+
+
+@lru_cache(maxsize=1024)
+def _name_of(text: str) -> str:
+    plain = text.strip().lower().translate(str.maketrans("őöéá", "ooea"))
     return re.sub(r"[\s_–-]+", "-", plain)
 
 

@@ -5,6 +5,7 @@ from simopt.scenario.loading import load
 from simopt.scenario.scenario import (
     Scenario,
     axes_of,
+    cell_of,
     compile_kernels,
     functions_of,
     notes_of,

@@ -161,6 +161,12 @@ def axes_of(scenario: Scenario) -> dict[str, Any]:
     return scenario._tables.get("sweep", {})
 
 
+def cell_of(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """As `replace`, but without the sweep, whose axes may be long."""
+    tables = {key: table for key, table in scenario._tables.items() if key != "sweep"}
+    return assemble(tables, changes, scenario._source, scenario._folder)
+
+
 def source_of(scenario: Scenario) -> Path | None:
     return scenario._source
 

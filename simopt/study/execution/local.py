@@ -58,7 +58,7 @@ class Machine:
         several = backlog.untaken > 1 if self._workers is None else self._workers > 1
         # Many short backlogs earn workers as one long one does.
         is_early, began = self._spent <= _PATIENCE_SECONDS or cores() == 1, time.monotonic()
-        own_code = any(functions_of(job.scenario) for job in jobs)
+        own_code = any(job.code for job in jobs)
         if several and self._workers is None and is_early and not own_code:
             _run_here_then_on_workers(backlog, jobs[-1])
         else:
@@ -78,7 +78,8 @@ class Machine:
             self._pool.run(backlog, self._workers or cores())
         else:
             self._ran_here = True
-            with forgiving_side_effects(f for job in jobs for f in functions_of(job.scenario)):
+            functions = (f for job in jobs if job.code for f in functions_of(job.scenario))
+            with forgiving_side_effects(functions):
                 run_here(backlog)
 
 

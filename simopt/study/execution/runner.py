@@ -12,7 +12,6 @@ from typing import Any, cast
 import numpy as np
 
 from simopt.errors import InputError
-from simopt.scenario import functions_of
 from simopt.study.data import RunSource, StudyData
 from simopt.study.execution import local
 from simopt.study.execution.backlog import Backlog, Task
@@ -105,7 +104,7 @@ class Bench:
         repeats = range(first, grid.repeats)
         wanted = _wanted(grid, repeats, done, timelines is not None)
         jobs = [job for job, _ in wanted]
-        own_code = any(functions_of(job.scenario) for job in jobs)
+        own_code = any(job.code for job in jobs)
         tasks = _tasks(wanted, repeats, 1 if own_code else len(repeats), timelines)
         backlog = Backlog(tasks, sum(len(lacking) for _, lacking in wanted), save, grid.cargo)
         if self._is_local and is_first:
@@ -188,7 +187,7 @@ def _call_probes(
         if "values" in record.arrays:
             answers[task.repeat] = decode(record.arrays["values"])
 
-    tasks = [Task(replace(job, scenario=cast(Any, p)), k) for k, (job, p) in enumerate(probes)]
+    tasks = [Task(Job(job.cell, cast(Any, p), job.code), k) for k, (job, p) in enumerate(probes)]
     execute(Backlog(tasks, len(tasks), save, grid.cargo), [job for job, _ in probes])
     return answers
 

@@ -2,39 +2,55 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 from typing import Any
 
 from simopt.errors import InputError
-from simopt.scenario import Scenario, axes_of, functions_of, resolved, source_of
+from simopt.scenario import Scenario, axes_of, cell_of, functions_of, resolved, source_of
 from simopt.settings import NotWhole
 from simopt.study.data import Cell
 from simopt.study.plan.axes import CASE, Axis, at_least, flatten, read_axes, without
 from simopt.study.plan.labels import cell_label, shown_values
+from simopt.study.plan.shelf import Shelf
 from simopt.study.user_code.behaviour import Behaviours
 from simopt.study.user_code.shipping import Cargo
 
 KEYWORDS = "the keywords of a call"
 """A part of an own method's `code`. It stays out of the digest, which stored studies fix."""
+# A cell takes 13 KiB as it is, and on a shelf a little time whenever it is used.
+_MOST_CELLS_UNSHELVED = 100
+_Shelves = tuple[Shelf, Shelf] | None
 
 
-@dataclass(frozen=True)
 class Job:
-    """A cell with the scenario that runs it, and digests of the user's code in that scenario."""
+    """A cell with the scenario that runs it, and digests of the user's code in that scenario.
 
-    cell: Cell
-    scenario: Scenario
-    code: dict[str, str]
+    Its `digest` is equal for two cells only when the runs of one can stand for those of the other.
+    Given `shelves`, it keeps its cell on the first and its scenario on the second.
+    """
 
-    @cached_property
-    def digest(self) -> str:
-        """Equal for two cells only when the runs of one can stand for the runs of the other."""
-        code = {part: digest for part, digest in self.code.items() if part != KEYWORDS}
-        text = json.dumps([self.cell.scenario, code], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()
+    __slots__ = ("_cell", "_scenario", "_shelves", "code", "digest")
+
+    def __init__(
+        self, cell: Cell, scenario: Scenario, code: dict[str, str], shelves: _Shelves = None
+    ) -> None:
+        self.code, self._shelves = code, shelves
+        fixed = {part: digest for part, digest in code.items() if part != KEYWORDS}
+        text = json.dumps([cell.scenario, fixed], sort_keys=True)
+        self.digest = hashlib.sha256(text.encode()).hexdigest()
+        self._cell: Any = shelves[0].put(cell) if shelves else cell
+        self._scenario: Any = shelves[1].put(scenario) if shelves else scenario
+
+    @property
+    def cell(self) -> Cell:
+        return self._shelves[0].get(self._cell) if self._shelves else self._cell
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._shelves[1].get(self._scenario) if self._shelves else self._scenario
 
 
 @dataclass(frozen=True)
@@ -72,7 +88,8 @@ def plan_grid(
 
 def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]:
     choices = [list(zip(axis.values, shown_values(axis), strict=True)) for axis in axes]
-    jobs = []
+    is_large = math.prod(map(len, choices)) > _MOST_CELLS_UNSHELVED
+    jobs, shelves = [], (Shelf(), Shelf()) if is_large else None
     for index, choice in enumerate(product(*choices)):
         given = {axis.key: value for axis, (value, _) in zip(axes, choice, strict=True)}
         shown = {axis.key: text for axis, (_, text) in zip(axes, choice, strict=True)}
@@ -82,7 +99,7 @@ def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]
         # Whole tables go first, so that a swept key inside one has the last word.
         changes = dict(sorted(changes.items(), key=lambda item: item[0].count(".")))
         try:
-            scenario = base.replace({**changes, "sweep": {}}) if axes or axes_of(base) else base
+            scenario = cell_of(base, changes) if axes or axes_of(base) else base
         except InputError as refusal:
             if isinstance(refusal, NotWhole):
                 whole = [axis.rounded(refusal.key) for axis in axes]
@@ -91,10 +108,10 @@ def _jobs(base: Scenario, axes: list[Axis], behaviours: Behaviours) -> list[Job]
             where = ", ".join(f"{key} = {value}" for key, value in shown.items())
             raise InputError(f"{refusal} (in the sweep, at {where})") from None
         cell = Cell(index, shown, cell_label(given, shown) or base.name, resolved(scenario))
-        code = behaviours.of(functions_of(scenario))
+        code = behaviours.of(functions := functions_of(scenario))
         algorithm = cell.scenario["algorithm"]
         # The user's method or optimizer has no values to be checked by.
         if "function" in algorithm or (code and "optimizer" in algorithm):
-            code[KEYWORDS] = behaviours.keywords(functions_of(scenario))
-        jobs.append(Job(cell, scenario, code))
+            code[KEYWORDS] = behaviours.keywords(functions)
+        jobs.append(Job(cell, scenario, code, shelves))
     return jobs
