@@ -35,15 +35,11 @@ def quick(function: Entry) -> Callable[..., int]:
     call: Any = function.call
     if len(call.argtypes) > _MOST_ARGUMENTS or {call.restype, *call.argtypes} != {ctypes.c_int64}:
         raise TypeError(f"a quick call takes up to {_MOST_ARGUMENTS} integers, and returns one")
-    held = ctypes.py_object
+    held, method = ctypes.py_object, _PyMethodDef(b"entry", relay.address, _METH_FASTCALL, None)
+    # A function reads this even as it is freed, which at exit may be after any cache of ours.
+    ctypes.pythonapi.Py_IncRef(held(method))
     prototype = ctypes.PYFUNCTYPE(held, ctypes.POINTER(_PyMethodDef), held, ctypes.c_void_p)
-    return prototype(("PyCFunction_NewEx", ctypes.pythonapi))(_method(), function.address, None)
-
-
-@cache
-def _method() -> _PyMethodDef:
-    """Python does not copy it, so it must last."""
-    return _PyMethodDef(b"entry", relay.address, _METH_FASTCALL, None)
+    return prototype(("PyCFunction_NewEx", ctypes.pythonapi))(method, function.address, None)
 
 
 @intrinsic
