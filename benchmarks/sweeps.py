@@ -61,12 +61,10 @@ def grids(cells: int) -> dict[str, dict[str, Any]]:
 
 
 def memory_of_plan(scenario: simopt.Scenario, axes: dict[str, Any]) -> tuple[int, int]:
-    """Bytes held once all cells are planned and have their digests, and the most until then."""
+    """Bytes held once all cells are planned, and the most until then."""
     tracemalloc.start()
     try:
-        grid = plan_grid(scenario, axes)
-        for job in grid.jobs:
-            job.digest  # noqa: B018
+        _held = plan_grid(scenario, axes)
         return tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

@@ -10,6 +10,7 @@ import hashlib
 import os
 import re
 import sys
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -41,14 +42,14 @@ class Behaviours:
     def __init__(self) -> None:
         self.cargo = Cargo()
         self._known: dict[int, tuple[object, dict[str, str], str]] = {}
+        self._texts: dict[str, str] = {}
 
     def of(self, functions: Iterable[Callable[..., Any]]) -> dict[str, str]:
         """Digests by the name of a part, such as "SCALE, used by cost()". Inner parts are first."""
         parts: dict[str, str] = {}
         for position, function in enumerate(functions, start=1):
             if id(function) not in self._known:
-                whole, named, keywords = _describe(function, self.cargo)
-                self._known[id(function)] = function, _before_running.get(whole, named), keywords
+                self._learn(function)
             for name, digest in self._known[id(function)][1].items():
                 parts[f"{name} #{position}" if name in parts else name] = digest
         return parts
@@ -56,6 +57,15 @@ class Behaviours:
     def keywords(self, functions: Iterable[Callable[..., Any]]) -> str:
         """After `of`: a digest of the keywords in their calls, which it misses on Python 3.11."""
         return _hash(*(self._known[id(function)][2] for function in functions))
+
+    def _learn(self, function: Callable[..., Any]) -> None:
+        """A method bound to its parameters is new in each cell, so it must leave little behind."""
+        whole, named, keywords = _describe(function, self.cargo)
+        once, known, key = self._texts.setdefault, self._known, id(function)
+        parts = {once(k, k): once(v, v) for k, v in _before_running.get(whole, named).items()}
+        is_plain = isinstance(function, FunctionType)
+        held = weakref.ref(function, lambda _: known.pop(key)) if is_plain else function
+        known[key] = held, parts, keywords
 
 
 @contextmanager

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -94,6 +96,21 @@ def test_iterations_and_tolerance_bound_the_work_of_a_step():
 def test_a_message_is_one_links_part_whatever_the_degree():
     star, ring = (run(DATA, 3, topology={"name": name}) for name in ("star", "ring"))
     assert star.bytes / star.messages == ring.bytes / ring.messages
+
+
+@pytest.mark.parametrize("schedule", ["sync", "async"])
+def test_memory_on_a_star_follows_the_links(schedule):
+    def peak(nodes):
+        tracemalloc.start()
+        try:
+            sphere = {"name": "sphere", "dim": 10}
+            run(sphere, 3, {"schedule": schedule}, topology={"name": "star", "nodes": nodes})
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    run({"name": "sphere", "dim": 10}, 1, {"schedule": schedule})
+    assert peak(1000) < 5 * peak(250)
 
 
 def test_one_way_links_are_refused_with_the_reason():
