@@ -29,9 +29,8 @@ def _run(method: dict[str, Any], nodes: int, dim: int, rounds: int, **tables: An
     scenario = simopt.Scenario(
         problem={"name": "rastrigin", "dim": dim},
         algorithm=method,
-        topology={"name": "ring", "nodes": nodes},
         stop={"rounds": rounds},
-        **{"network": {"latency": "1 ms"}} | tables,
+        **{"topology": {"name": "ring", "nodes": nodes}, "network": {"latency": "1 ms"}} | tables,
     )
     return simopt.run(scenario).evaluations
 
@@ -51,6 +50,8 @@ WORK: dict[str, Contestant] = {
     "multiswarm": partial(_run, {"name": "multiswarm", "particles": 1000}, 8, 100, 1000),
     "de": islands.ours,
     "ga": partial(_run, {"name": "ga"}, 8, 30, 1000),
+    "sade": partial(_run, {"name": "sade"}, 8, 30, 1000),
+    "masta": partial(_run, {"name": "masta"}, 30, 30, 510, topology={}, network={}),
     "pso": partial(_run, {"name": "pso"}, 20, 30, 10_000),
     "cbo, asynchronous": messages.our_opinions,
     "cbo, synchronous": partial(_run, {"name": "cbo"}, 1000, 5, 300),

@@ -195,6 +195,7 @@ class Masta(Method):
                 delta=self.delta,
                 rotations=new_rotations(dim, self._pooled(), setup.streams),
                 candidates=np.zeros((dim, self.se)),
+                angles=np.zeros((dim, self.se)),
                 values=np.zeros(self.se),
                 stride=np.zeros(dim),
             ),

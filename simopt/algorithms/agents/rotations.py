@@ -4,11 +4,25 @@ import math
 
 import numpy as np
 
-from simopt.compiled import Floats, Floats2, Floats3, Struct, Words, entry, inlined, jitted
+from simopt.compiled import (
+    Floats,
+    Floats2,
+    Floats3,
+    Struct,
+    Words,
+    Words2,
+    entry,
+    inlined,
+    jitted,
+    lanes,
+    matrix_in,
+)
+from simopt.compiled.lanes import LANES, aligned_zeros, lane, load, opaque, store
 from simopt.compiled.streams import Streams, integer_below, random_bits, sfc64, two_uniforms
 from simopt.compiled.vecmath import fma
 
 _NEWTON_STEPS = 200
+_TWO_ZEROS = np.uint64(0x8000_0000_8000_0000)
 
 
 class Rotations(Struct):
@@ -20,6 +34,7 @@ class Rotations(Struct):
     """
 
     dim: int
+    words: Words2
     columns: Floats2
     rows: Floats2
     source: Floats
@@ -41,14 +56,15 @@ def new_rotations(dim: int, pool: int, streams: Streams) -> Rotations:
     steps = next(k for k in range(1, dim + 1) if k == dim or k**3 >= 216 * dim)
     rotations = Rotations(
         dim=dim,
-        columns=np.zeros(shape),
-        rows=np.zeros(shape),
-        source=np.zeros(shape[1]),
-        image=np.zeros(shape[1]),
-        lanczos=np.zeros((4, shape[1])),
+        words=np.full((shape[0], shape[1] // 2), _TWO_ZEROS),
+        columns=aligned_zeros(*shape),
+        rows=aligned_zeros(shape[1], shape[1]),
+        source=aligned_zeros(shape[1]),
+        image=aligned_zeros(shape[1]),
+        lanczos=aligned_zeros(4, shape[1]),
         diagonal=np.zeros(steps),
         beside=np.zeros(steps),
-        pool=np.zeros((pool, *shape)),
+        pool=aligned_zeros(pool, *shape),
         pool_rng=streams.states("rotations", 1)[0],
     )
     for matrix in rotations.pool:
@@ -92,82 +108,103 @@ def _draw(rotations: Rotations, rng: Words) -> None:
     """Two entries from each random word, down each column in turn."""
     a, b, c, counter, dim = rng[0], rng[1], rng[2], rng[3], rotations.dim
     for j in range(dim):
-        column = rotations.columns[j]
+        words = rotations.words[j]
         for pair in range((dim + 1) // 2):
-            bits, a, b, c = sfc64(a, b, c, counter)
-            counter += np.uint64(1)
-            first, second = two_uniforms(bits)
-            column[2 * pair], column[2 * pair + 1] = fma(2.0, first, -1.0), fma(2.0, second, -1.0)
-        if dim % 2:
-            column[dim] = 0.0
+            words[pair], a, b, c = sfc64(a, b, c, counter)
+            counter = opaque(counter + np.uint64(1))
     rng[0], rng[1], rng[2], rng[3] = a, b, c, counter
-
-
-@jitted
-def _combine(vectors: Floats2, weights: Floats, total: Floats) -> None:
-    """The weighted sum of the rows of `vectors`, four at a time."""
-    total[:] = 0.0
-    for four in range(vectors.shape[0] // 4):
-        i = 4 * four
-        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
-        for j in range(total.shape[0]):
-            half = fma(b, vectors[i + 1, j], fma(a, vectors[i, j], total[j]))
-            total[j] = fma(d, vectors[i + 3, j], fma(c, vectors[i + 2, j], half))
+    # As one long row, the conversion vectorises.
+    words = matrix_in(rotations.words, 0, 1, rotations.words.size)[0]
+    entries = matrix_in(rotations.columns, 0, 1, rotations.columns.size)[0]
+    for pair in range(len(words)):
+        first, second = two_uniforms(words[pair])
+        entries[2 * pair], entries[2 * pair + 1] = fma(2.0, first, -1.0), fma(2.0, second, -1.0)
+    if dim % 2:
+        rotations.columns[:, dim] = 0.0
 
 
 @inlined
-def _dot(u: Floats, v: Floats) -> float:
-    a = b = c = d = 0.0
-    for four in range(u.shape[0] // 4):
-        i = 4 * four
-        a, b = fma(u[i], v[i], a), fma(u[i + 1], v[i + 1], b)
-        c, d = fma(u[i + 2], v[i + 2], c), fma(u[i + 3], v[i + 3], d)
-    return (a + b) + (c + d)
+def _combine(vectors: Floats2, weights: Floats, total: Floats) -> None:
+    """The weighted sum of the rows of `vectors`. Four sums at a time do not wait for each other."""
+    for left in range(0, len(total), 4 * LANES):
+        right = min(left + 2 * LANES, len(total) - 2 * LANES)
+        a = b = c = d = lanes.spread(0.0)
+        for i in range(len(vectors)):
+            row, weight = vectors[i], weights[i]
+            a = lanes.fma(weight, load(row, left), a)
+            b = lanes.fma(weight, load(row, left + LANES), b)
+            c = lanes.fma(weight, load(row, right), c)
+            d = lanes.fma(weight, load(row, right + LANES), d)
+        store(total, left, a)
+        store(total, left + LANES, b)
+        store(total, right, c)
+        store(total, right + LANES, d)
+
+
+@inlined
+def _squared_length(vector: Floats) -> float:
+    sums = lanes.spread(0.0)
+    for d in range(0, len(vector), LANES):
+        sums = lanes.add_squares(sums, load(vector, d))
+    return (lane(sums, 0) + lane(sums, 1)) + (lane(sums, 2) + lane(sums, 3))
 
 
 @jitted
 def _spectral_norm(rotations: Rotations) -> float:
-    """The root of the largest eigenvalue of R'R, by Lanczos's iteration from a constant vector."""
-    dim, columns, rows = rotations.dim, rotations.columns, rotations.rows
-    for i in range(dim):
-        for j in range(dim):
-            rows[i, j] = columns[j, i]
-    vectors, diagonal, beside = rotations.lanczos, rotations.diagonal, rotations.beside
-    v, before, half, w = vectors[0], vectors[1], vectors[2], vectors[3]
-    v[:dim], before[:] = 1.0 / math.sqrt(dim), 0.0
-    steps, beta = 0, 0.0
-    while True:
-        _combine(columns, v, half)
-        _combine(rows, half, w)
-        alpha = _dot(half, half)
-        for d in range(w.shape[0]):
-            w[d] = fma(-alpha, v[d], fma(-beta, before[d], w[d]))
-        diagonal[steps], beside[steps] = alpha, beta
-        steps, beta = steps + 1, math.sqrt(_dot(w, w))
-        if steps == diagonal.shape[0] or beta <= 1e-14 * alpha:
-            return math.sqrt(_largest_eigenvalue(diagonal[:steps], beside[:steps]))
-        shrink = 1.0 / beta
-        for d in range(w.shape[0]):
-            before[d], v[d] = v[d], w[d] * shrink
+    """The root of the largest eigenvalue of R'R."""
+    lanes.transpose(rotations.rows, rotations.columns)
+    width = len(rotations.source)
+    # With a constant width the short loops unroll, and their vectors stay in registers.
+    steps = _lanczos(rotations, 32) if width == 32 else _lanczos(rotations, width)
+    return math.sqrt(_largest_eigenvalue(rotations.diagonal[:steps], rotations.beside[:steps]))
 
 
 @inlined
+def _lanczos(rotations: Rotations, width: int) -> int:
+    """Iterate on R'R from a constant vector, and return the size of the tridiagonal matrix."""
+    dim, diagonal, beside = rotations.dim, rotations.diagonal, rotations.beside
+    columns = matrix_in(rotations.columns, 0, dim, width)
+    rows = matrix_in(rotations.rows, 0, dim, width)
+    vectors = matrix_in(rotations.lanczos, 0, 4, width)
+    v, before, half, w = vectors[0], vectors[1], vectors[2], vectors[3]
+    v[:dim], v[dim:], before[:] = 1.0 / math.sqrt(dim), 0.0, 0.0
+    steps, beta = 0, 0.0
+    while True:
+        _combine(columns, v, half)
+        alpha = _squared_length(half)
+        diagonal[steps], beside[steps] = alpha, beta
+        _combine(rows, half, w)
+        for d in range(0, len(w), LANES):
+            rest = lanes.fma(-beta, load(before, d), load(w, d))
+            store(w, d, lanes.fma(-alpha, load(v, d), rest))
+        steps, beta = steps + 1, math.sqrt(_squared_length(w))
+        if steps == diagonal.shape[0] or beta <= 1e-14 * alpha:
+            return steps
+        shrink = 1.0 / beta
+        v, before = before, v
+        for d in range(0, len(w), LANES):
+            store(v, d, load(w, d) * shrink)
+
+
+@jitted
 def _largest_eigenvalue(diagonal: Floats, beside: Floats) -> float:
     """Of a tridiagonal matrix, whose `beside[i]` joins rows i - 1 and i.
 
     Newton's method falls to the characteristic polynomial's largest root from Gershgorin's bound.
-    The matrix is scaled by that bound, so that the polynomial cannot overflow.
+    The matrix is scaled in place by that bound, so that the polynomial cannot overflow.
     """
     size, bound = diagonal.shape[0], 1e-300
     for i in range(size):
         bound = max(bound, diagonal[i] + beside[i] + (beside[i + 1] if i + 1 < size else 0.0))
     root, scale = 1.0, 1.0 / bound
+    for i in range(size):
+        diagonal[i], beside[i] = diagonal[i] * scale, (beside[i] * scale) * (beside[i] * scale)
     for _ in range(_NEWTON_STEPS):
         value, last_value, slope, last_slope = 1.0, 0.0, 0.0, 0.0
         for i in range(size):
-            gap, link = root - diagonal[i] * scale, beside[i] * scale
-            slope, last_slope = fma(gap, slope, value - link * link * last_slope), slope
-            value, last_value = fma(gap, value, -link * link * last_value), value
+            gap, link = root - diagonal[i], beside[i]
+            slope, last_slope = fma(gap, slope, value - link * last_slope), slope
+            value, last_value = fma(gap, value, -link * last_value), value
         if not (slope > 0.0 and value > 1e-15 * slope):
             break
         root -= value / slope

@@ -11,10 +11,12 @@ and after each one that succeeds:
     translation   x + beta u (x - old) / (|x - old| + eps)   u uniform on (0, 1)
 """
 
+import math
+
 from simopt.algorithms.agents.rotations import Rotations, multiply
-from simopt.compiled import Floats, Floats2, Struct, copy, inlined, jitted
+from simopt.compiled import Floats, Floats2, Struct, copy, inlined, jitted, matrix_in
 from simopt.compiled.streams import integer_below, normal, uniform
-from simopt.compiled.vecmath import clip, length
+from simopt.compiled.vecmath import clip, cospi, length, log
 from simopt.engine.interface import Node
 from simopt.problems.objective import evaluate
 
@@ -30,6 +32,7 @@ class Search(Struct):
     delta: float
     rotations: Rotations
     candidates: Floats2
+    angles: Floats2
     values: Floats
     stride: Floats
 
@@ -53,10 +56,19 @@ def search_from(node: Node, search: Search, x: Floats, value: float, alpha: floa
 
 @inlined
 def _expand(node: Node, search: Search, x: Floats) -> None:
-    candidates, rng, gamma = search.candidates, node.rng, search.gamma
+    """The uniform numbers are drawn first, so that turning them into normal ones vectorises."""
+    candidates, angles, rng = search.candidates, search.angles, node.rng
     for k in range(candidates.shape[1]):
         for d in range(x.shape[0]):
-            candidates[d, k] = x[d] * (1.0 + gamma * normal(rng))
+            candidates[d, k], angles[d, k] = uniform(rng), uniform(rng)
+    factors = matrix_in(candidates, 0, 1, candidates.size)[0]
+    turns, gamma = matrix_in(angles, 0, 1, angles.size)[0], search.gamma
+    for i in range(len(factors)):
+        radius = math.sqrt(2.0 * -log(1.0 - factors[i]))
+        factors[i] = 1.0 + gamma * (radius * cospi(2.0 * turns[i]))
+    for d in range(x.shape[0]):
+        for k in range(candidates.shape[1]):
+            candidates[d, k] *= x[d]
 
 
 @inlined

@@ -13,10 +13,17 @@ from typing import Annotated
 
 from pydantic import Field
 
-from simopt.algorithms.islands.differential import Trials, cross, new_trials, pick_donors, select
+from simopt.algorithms.islands.differential import (
+    SLAB,
+    Trials,
+    cross,
+    new_trials,
+    pick_donors,
+    select,
+)
 from simopt.algorithms.islands.migration import IslandMethod, Islands, emigrate, immigrate, settle
 from simopt.compiled import Struct, entry, jitted
-from simopt.compiled.vecmath import fma
+from simopt.compiled.lanes import LANES, fma, load, store, transpose
 from simopt.engine.interface import Kernel, Node, Setup
 from simopt.settings import Count, NonNegative, Probability
 
@@ -58,9 +65,13 @@ def step(node: Node, state: Evolution) -> None:
 @jitted
 def _make_trials(node: Node, state: Evolution) -> None:
     x, trials, f = state.islands.x[node.id], state.trials, state.f
-    a, b, c = trials.donors[0], trials.donors[1], trials.donors[2]
-    for d in range(x.shape[0]):
-        own, mutant = x[d], trials.x[d]
-        for k in range(len(own)):
-            mutant[k] = fma(f, own[b[k]] - own[c[k]], own[a[k]])
-        cross(node, trials, d, own)
+    members, population = trials.members, x.shape[1]
+    for top in range(0, len(x), SLAB):
+        transpose(members, x[top : top + SLAB])
+        for first in range(0, population, LANES):
+            for k in range(first, min(first + LANES, population)):
+                donors, mutant = trials.donors[k], trials.mutants[k - first]
+                a, b, c = members[donors[0]], members[donors[1]], members[donors[2]]
+                for d in range(0, SLAB, LANES):
+                    store(mutant, d, fma(f, load(b, d) - load(c, d), load(a, d)))
+            cross(node, trials, x, top, first)

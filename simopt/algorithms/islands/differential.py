@@ -2,27 +2,57 @@
 
 import numpy as np
 
-from simopt.algorithms.islands.member_draws import MemberDraws, draw_for_members, member_draws
-from simopt.algorithms.islands.migration import Islands, pick_others
-from simopt.compiled import Flags, Floats, Floats2, Ints, Struct, Words2, copy, inlined, jitted
-from simopt.compiled.streams import integer_below
-from simopt.compiled.vecmath import clip
+from simopt.algorithms.islands.member_draws import member_generators
+from simopt.algorithms.islands.migration import Islands
+from simopt.compiled import (
+    Flags,
+    Floats,
+    Floats2,
+    Ints,
+    Struct,
+    Words,
+    Words2,
+    copy,
+    inlined,
+    jitted,
+    lanes,
+)
+from simopt.compiled.lanes import (
+    LANES,
+    aligned_zeros,
+    load,
+    load_some,
+    opaque,
+    store_some,
+    where,
+    whole,
+)
+from simopt.compiled.streams import as_uniform, sfc64
 from simopt.engine.interface import Node, Setup
 from simopt.problems.objective import evaluate
 
+SLAB = 4 * LANES
+_ONE = np.uint64(1)
+
 
 class Trials(Struct):
-    """Scratch for one generation: a trial point, a column of `x`, for each member.
+    """One generation's trial points, a column of `x` for each member. All but `rng` is scratch.
 
+    They are made a `SLAB` of coordinates at a time, which stays in the cache. `members` has that
+    slab with a row for each member, so that a donor's coordinates lie side by side. `mutants` has
+    rows for `LANES` members, and `turned` has them as columns.
     A trial takes its mutant's coordinate at its crossover `rate`, and always the `forced` one.
     `donors` are unsigned, which spares every look-up a test for a negative index.
     """
 
-    draws: MemberDraws
+    rng: Words2
     donors: Words2
-    chosen: Ints
-    forced: Ints
+    picked_for: Ints
+    forced: Words
     rate: Floats
+    members: Floats2
+    mutants: Floats2
+    turned: Floats2
     x: Floats2
     values: Floats
     won: Flags
@@ -30,12 +60,15 @@ class Trials(Struct):
 
 def new_trials(setup: Setup, population: int, donors: int, rate: float) -> Trials:
     return Trials(
-        draws=member_draws(setup, population),
-        donors=np.zeros((donors, population), np.uint64),
-        chosen=np.zeros(donors, np.int64),
-        forced=np.zeros(population, np.int64),
+        rng=member_generators(setup, population),
+        donors=np.zeros((population, donors), np.uint64),
+        picked_for=np.zeros(population, np.int64),
+        forced=np.zeros(population, np.uint64),
         rate=np.full(population, rate),
-        x=np.zeros((setup.problem.dim, population)),
+        members=aligned_zeros(whole(population), SLAB),
+        mutants=aligned_zeros(LANES, SLAB),
+        turned=aligned_zeros(SLAB, LANES),
+        x=aligned_zeros(setup.problem.dim, population),
         values=np.zeros(population),
         won=np.zeros(population, np.bool_),
     )
@@ -43,25 +76,49 @@ def new_trials(setup: Setup, population: int, donors: int, rate: float) -> Trial
 
 @jitted
 def pick_donors(node: Node, trials: Trials) -> None:
-    dim, population = trials.x.shape
+    """A member's donors differ from each other and from it."""
+    (dim, population), picked_for, rng = trials.x.shape, trials.picked_for, node.rng
+    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
+    picked_for[:] = -1
     for k in range(population):
-        pick_others(node, population, k, trials.chosen)
-        copy(trials.donors[:, k], trials.chosen)
-        trials.forced[k] = integer_below(node.rng, dim)
+        donors, filled, picked_for[k] = trials.donors[k], np.uint64(0), k
+        while filled < np.uint64(len(donors)):
+            bits, a, b, c = sfc64(a, b, c, counter)
+            other = np.uint64(int(as_uniform(bits) * population))
+            donors[filled] = other
+            filled += np.uint64(picked_for[other] != k)
+            picked_for[other], counter = k, opaque(counter + _ONE)
+        bits, a, b, c = sfc64(a, b, c, counter)
+        trials.forced[k], counter = int(as_uniform(bits) * dim), opaque(counter + _ONE)
+    rng[0], rng[1], rng[2], rng[3] = a, b, c, counter
 
 
 @jitted
-def cross(node: Node, trials: Trials, d: int, own: Floats) -> None:
-    """Cross the mutants in row `d` with the members' `own`. One outside the box is drawn anew."""
-    draw_for_members(node, trials.draws)
-    row, rate, forced = trials.x[d], trials.rate, trials.forced
-    chance, share = trials.draws.first, trials.draws.second
-    low, high = node.objective.low[d], node.objective.high[d]
-    for k in range(len(row)):
-        mutant, kept = row[k], own[k]
-        anew = clip(low + share[k] * (high - low), low, high)
-        mutant = mutant if (low <= mutant) & (mutant <= high) else anew
-        row[k] = mutant if (chance[k] < rate[k]) | (forced[k] == d) else kept
+def cross(node: Node, trials: Trials, x: Floats2, top: int, first: int) -> None:
+    """Cross `mutants` with `x[top:, first:]`. One outside the box is drawn anew."""
+    lanes.transpose(trials.turned, trials.mutants)
+    population = x.shape[1]
+    rng, start, end = trials.rng, node.id * population, (node.id + 1) * population
+    all_a, all_b, all_c = rng[0, start:end], rng[1, start:end], rng[2, start:end]
+    a, b, c = load_some(all_a, first), load_some(all_b, first), load_some(all_c, first)
+    rate, forced = load_some(trials.rate, first), load_some(trials.forced, first)
+    counter = rng[3, start]
+    for row in range(min(SLAB, len(x) - top)):
+        d = np.uint64(top + row)
+        bits, a, b, c = sfc64(a, b, c, counter)
+        counter += _ONE
+        chance, share = lanes.two_uniforms(bits)
+        low, high = node.objective.low[d], node.objective.high[d]
+        mutant = load(trials.turned[row], 0)
+        anew = lanes.clip(low + share * (high - low), low, high)
+        mutant = where((low <= mutant) & (mutant <= high), mutant, anew)
+        is_taken = (chance < rate) | (forced == d)
+        store_some(trials.x[d], first, where(is_taken, mutant, load_some(x[d], first)))
+    store_some(all_a, first, a)
+    store_some(all_b, first, b)
+    store_some(all_c, first, c)
+    if first + LANES >= population:  # The members share their counter.
+        rng[3, start] = counter
 
 
 @inlined

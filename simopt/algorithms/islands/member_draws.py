@@ -15,9 +15,13 @@ class MemberDraws(Struct):
     second: Floats
 
 
+def member_generators(setup: Setup, population: int) -> Words2:
+    return setup.streams.states("members", setup.nodes * population).T.copy()
+
+
 def member_draws(setup: Setup, population: int) -> MemberDraws:
     return MemberDraws(
-        rng=setup.streams.states("members", setup.nodes * population).T.copy(),
+        rng=member_generators(setup, population),
         first=np.zeros(population),
         second=np.zeros(population),
     )
