@@ -1,6 +1,7 @@
 """How simopt uses Numba: shared structs, cached entry points, and calls back into Python."""
 
-from simopt.compiled.entries import Entry, announcing_compiles, entry
+from simopt.compiled.crew import compile_all
+from simopt.compiled.entries import Entry, announcing_compiles, entry, seconds_compiling
 from simopt.compiled.intrinsics import (
     call_address,
     call_python,

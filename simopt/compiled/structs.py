@@ -6,8 +6,10 @@ swap an array for a larger one while compiled code is running.
 """
 
 import ctypes
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial, reduce
 from struct import Struct as Packing
 from typing import Annotated, Any, ClassVar, dataclass_transform, get_args, get_origin
 
@@ -53,11 +55,18 @@ class StructType(types.Type):
         self, name: str, fields: dict[str, tuple[int, types.Type]], fixed: tuple[str, ...]
     ) -> None:
         self.fields, self.fixed = fields, fixed
+        layout = [(n, at, description(kind)) for n, (at, kind) in fields.items()]
+        self.digest = hashlib.sha256(repr((name, layout, fixed)).encode()).hexdigest()
         super().__init__(name)
 
     @property
-    def key(self) -> tuple[Any, ...]:
-        return self.name, tuple(self.fields.items()), self.fixed
+    def key(self) -> str:
+        return self.digest
+
+
+def description(kind: types.Type) -> str:
+    """Text that changes with anything about `kind` that compiled code relies on."""
+    return kind.digest if isinstance(kind, StructType) else kind.name
 
 
 @dataclass_transform(kw_only_default=True)
@@ -180,14 +189,18 @@ def _slot(builder: Any, struct: Any, offset: int, stored: ir.Type) -> Any:
 
 def array_over(context: Any, builder: Any, kind: types.Array, data: Any, shape: list[Any]) -> Any:
     """Emit a C-contiguous array over memory that somebody else owns."""
-    array = context.make_array(kind)(context, builder)
+    parts = context.data_model_manager[kind]
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for extent in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], extent))
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
-    return array._getvalue()
+    size = reduce(partial(builder.mul, flags=["nsw"]), shape)
+    array = parts.get_value_type()(None)
+    for name, value in {"nitems": size, "itemsize": strides[-1], "data": data}.items():
+        array = builder.insert_value(array, value, parts.get_field_position(name))
+    for name, values in {"shape": shape, "strides": strides}.items():
+        for axis, value in enumerate(values):
+            array = builder.insert_value(array, value, [parts.get_field_position(name), axis])
+    return array
 
 
 @lower_getattr_generic(StructType)

@@ -11,7 +11,7 @@ from typing import Any
 from simopt import limits
 from simopt.algorithms import METHODS, Method, method_class
 from simopt.algorithms.method import BY_BUDGET
-from simopt.compiled import Entry, announcing_compiles
+from simopt.compiled import Entry, compile_all, seconds_compiling
 from simopt.compiled.streams import Streams
 from simopt.engine.generators.driver import GeneratorDriver
 from simopt.engine.generators.farm.driver import FarmDriver
@@ -107,13 +107,9 @@ class Blueprint:
             "engine": {"processes": "per-node" if self.per_node else "auto"},
         } | ({"record": record} if record else {})
 
-    def compile(self, on_compile: Callable[[], None] | None) -> None:
-        with announcing_compiles(on_compile):
-            for entry in self._entries:
-                entry.address  # noqa: B018
-
     @cached_property
-    def _entries(self) -> tuple[Entry, ...]:
+    def entries(self) -> tuple[Entry, ...]:
+        """What every run needs compiled. A few small ones compile when a run first uses them."""
         paths = self.plan.underlay.paths if self.plan.underlay else None
         needs = Needs.of(self.network, paths, self.plan.listed, bool(self.faults))
         if isinstance(self.method, UserMethod):
@@ -137,12 +133,13 @@ class Blueprint:
         return cost if (cost := self.problem.whole_cost(self.plan.nodes, sample)) > 1 else 0.0
 
     def simulate(self, repeat: int, timeline: Path | None) -> Result:
-        self.compile(None)
+        compile_all(self.entries)
         method = self.method
         own = [method.function] if isinstance(method, UserMethod) else method.functions()
         for function in self._lesser_functions() + own:
             enter_project_of(function)
-        began, streams = time.perf_counter(), Streams(self.seed, repeat)
+        began, compiling = time.perf_counter(), seconds_compiling()
+        streams = Streams(self.seed, repeat)
         topology = self.plan.build(streams.generator("topology"))
         notes = [*self.notes, *topology.notes]
         if absent := absent_link(self.faults, topology):
@@ -165,6 +162,8 @@ class Blueprint:
         kernel = driver.kernel if isinstance(driver, KernelDriver) else None
         with session as remarks:
             pace, result = driver.roster.pace, run_to_stop(driver, notes, began)
+        if late := seconds_compiling() - compiling:
+            result = replace(result, wall_seconds=result.wall_seconds - late)
         notes = [*remarks, *self._horizon_notes(result), *pace_notes(pace)]
         if kernel and isinstance(self.method, Method):
             notes += self.method.remarks(world, kernel, result)

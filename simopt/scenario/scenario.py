@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simopt.display import UNNAMED, html_card
+from simopt.compiled import compile_all
 from simopt.errors import InputError
 from simopt.inputs.modules import function_name
 from simopt.result import Result
@@ -177,8 +178,8 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
     return scenario._blueprint.describe()
 
 
-def compile_kernels(scenario: Scenario, on_compile: Callable[[], None] | None = None) -> None:
-    scenario._blueprint.compile(on_compile)
+def compile_kernels(*scenarios: Scenario) -> None:
+    compile_all(entry for scenario in scenarios for entry in scenario._blueprint.entries)
 
 
 def simulate(scenario: Scenario, repeat: int = 0, timeline: Path | None = None) -> Result:
