@@ -11,14 +11,14 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core import cgutils, codegen, compiler, lowering, types
+from numba.core import cgutils, codegen, compiler, types
 from numba.core import typed_passes as typed
 from numba.core import untyped_passes as untyped
-from numba.core.compiler_machinery import PassManager, register_pass
+from numba.core.callconv import RETCODE_OK
 from numba.core.registry import cpu_target
-from numba.np import arrayobj
+from numba.core.targetconfig import ConfigStack
 
-_WORD = ir.IntType(64)
+from simopt.compiled.instructions import Lower, plain_signature
 
 
 def lower(function: Callable[..., Any], arguments: Any, returns: Any, **options: bool) -> Any:
@@ -29,15 +29,12 @@ def lower(function: Callable[..., Any], arguments: Any, returns: Any, **options:
     cpu_target.options.parse_as_flags(flags, chosen | options)
     flags.no_compile = True
     library = Lowered(target.codegen(), function.__name__)
-    return compiler.compile_extra(
-        typing, target, function, arguments, returns, flags, {}, library, _Pipeline
-    )
+    return _Pipeline(typing, target, library, arguments, returns, flags, {}).compile_extra(function)
 
 
 @cache
 def _contexts() -> tuple[Any, Any]:
     """Numba's, but a call is typed once: Numba tries every `+` that it knows, at each one."""
-    target = cpu_target.target_context
     typing: Any = copy.copy(cpu_target.typing_context)
     resolve, known = typing.resolve_function_type, {}
 
@@ -45,12 +42,14 @@ def _contexts() -> tuple[Any, Any]:
         if keywords or not all(isinstance(kind, types.Type) for kind in arguments):
             return resolve(function, arguments, keywords)
         if (key := (function, *arguments)) not in known:
-            known[key] = resolve(function, arguments, keywords)
+            known[key] = plain_signature(function, arguments) or resolve(function, arguments, {})
         return known[key]
 
     typing.resolve_function_type = resolve_once
     typing.resolve_getattr = cache(typing.resolve_getattr)
-    return typing, target.subtarget(typing_context=typing)
+    # A dynamic global is an address in this process, which must not reach the cache.
+    target = cpu_target.target_context.subtarget(typing_context=typing, allow_dynamic_globals=False)
+    return typing, target
 
 
 class Lowered(codegen.JITCodeLibrary):
@@ -61,6 +60,11 @@ class Lowered(codegen.JITCodeLibrary):
         self._texts: list[str] = []
 
     def add_ir_module(self, module: ir.Module) -> None:
+        self.can_raise = any(
+            isinstance(end := block.terminator, ir.Ret) and end.return_value != RETCODE_OK
+            for function in module.functions
+            for block in function.blocks
+        )
         self._texts.insert(0, cgutils.normalize_ir_text(str(module)))
 
     def finalize(self) -> None:
@@ -68,91 +72,52 @@ class Lowered(codegen.JITCodeLibrary):
 
     def linked(self) -> llvm.ModuleRef:
         """A new module of the function and all that it reaches. A C wrapper comes first."""
-        module, *others = map(llvm.parse_assembly, self._texts)
-        libraries = list(dict.fromkeys(self._linking_libraries))
+        libraries = [self]
         for library in libraries:
             if isinstance(library, Lowered):
-                others += map(llvm.parse_assembly, library._texts)
-                libraries += [x for x in dict.fromkeys(library._linking_libraries) if x not in libraries]
+                called = dict.fromkeys(library._linking_libraries)
+                libraries += [callee for callee in called if callee not in libraries]
+        texts = (text for x in libraries if isinstance(x, Lowered) for text in x._texts)
+        module, *others = map(llvm.parse_assembly, texts)
         # Numba's own come last, as only what is wanted by then is taken from them.
         others += [x._get_module_for_linking().clone() for x in libraries if type(x) is not Lowered]
         for other in others:
             module.link_in(other)
-        return module
-
-    def _get_module_for_linking(self) -> llvm.ModuleRef:
-        """For a function that Numba compiles itself, such as the loop around a user's objective."""
-        module = self.linked()
         for function in module.functions:
             if not function.is_declaration:
                 function.linkage = "linkonce_odr"
         return module
 
-
-class _Lower(lowering.Lower):
-    def init(self) -> None:
-        super().init()
-        self.context.enable_nrt = False
-
-    def lower_getitem(self, kind: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
-        if (place := self._element(array, index, signature)) is None:
-            return super().lower_getitem(kind, expr, array, index, signature)
-        value = arrayobj.load_item(self.context, self.builder, signature.args[0], place)
-        return self.context.cast(self.builder, value, signature.return_type, kind)
-
-    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
-        if (place := self._element(array, index, signature)) is None:
-            return super().lower_setitem(array, index, value, signature)
-        kind, _, given = signature.args
-        stored = self.context.cast(self.builder, self._cast_var(value, given), given, kind.dtype)
-        return arrayobj.store_item(self.context, self.builder, kind, stored, place)
-
-    def _element(self, array: Any, index: Any, signature: Any) -> Any:
-        """The address of one element of a contiguous array, in a fraction of Numba's IR."""
-        kind, key, builder = self.typeof(array.name), signature.args[1], self.builder
-        axes = tuple(key) if isinstance(key, types.BaseTuple) else (key,)
-        if not (
-            type(kind) is types.Array
-            and (kind.layout, kind.ndim) == ("C", len(axes))
-            and all(axis in (types.int64, types.uint64) for axis in axes)
-            and not self.context.enable_boundscheck
-        ):
-            return None
-        parts, value = self.context.data_model_manager[kind], self.loadvar(array.name)
-        indices, offset = self._cast_var(index, key), None
-        for number, axis in enumerate(axes):
-            at = indices if axis is key else builder.extract_value(indices, number)
-            extent = builder.extract_value(value, [parts.get_field_position("shape"), number])
-            if axis.signed:
-                at = builder.select(builder.icmp_signed("<", at, _WORD(0)), builder.add(at, extent), at)
-            offset = at if offset is None else builder.add(builder.mul(offset, extent), at)
-        return builder.gep(builder.extract_value(value, parts.get_field_position("data")), [offset])
+    # For a function that Numba compiles itself, such as the loop around a user's objective.
+    _get_module_for_linking = linked
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed.NativeLowering):
-    _name = "simopt_lowering"
-    lowering_class: Any = _Lower
+    lowering_class: Any = Lower
+
+
+_PASSES: tuple[Any, ...] = (
+    untyped.TranslateByteCode,
+    untyped.FixupArgs,
+    untyped.RewriteSemanticConstants,
+    untyped.DeadBranchPrune,
+    untyped.GenericRewrites,
+    untyped.ReconstructSSA,
+    typed.NopythonTypeInference,
+    typed.PreLowerStripPhis,
+    _Lowering,
+    typed.NoPythonBackend,
+)
 
 
 class _Pipeline(compiler.CompilerBase):
-    def define_pipelines(self) -> list[PassManager]:
-        # Typing lets a function return a view only with reference counts on. `_Lower` emits none.
+    def _compile_core(self) -> Any:
+        """Without Numba's pass manager, which analyses the whole function again after each pass."""
+        # Typing lets a function return a view only with reference counts on. `Lower` emits none.
         self.state.targetctx.enable_nrt = True
-        manager = PassManager("nopython")
-        for step in (
-            untyped.TranslateByteCode,
-            untyped.FixupArgs,
-            untyped.RewriteSemanticConstants,
-            untyped.DeadBranchPrune,
-            untyped.GenericRewrites,
-            untyped.ReconstructSSA,
-            typed.NopythonTypeInference,
-            typed.PreLowerStripPhis,
-            typed.InlineOverloads,
-            _Lowering,
-            typed.NoPythonBackend,
-        ):
-            manager.add_pass(step)
-        manager.finalize()
-        return [manager]
+        with ConfigStack().enter(self.state.flags):
+            for kind in _PASSES:
+                step = kind()
+                step.analysis = {kind: None}
+                step.run_pass(self.state)
+        return self.state.cr

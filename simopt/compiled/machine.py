@@ -27,15 +27,17 @@ def description() -> str:
 
 def object_code(module: llvm.ModuleRef, symbol: str) -> bytes:
     """Optimise `module` as a whole, and make an object file that exports `symbol` alone."""
-    for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != symbol:
-            value.linkage = os.environ.get("X_LINK", "internal")
+    module.get_function(symbol).linkage = "external"
     machine = _codegen()._tm
     for level in os.environ.get("X_OPT", "3"):
         tuning = llvm.create_pipeline_tuning_options(speed_level=int(level))
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         builder = llvm.create_pass_builder(machine, tuning)
         builder.getModulePassManager().run(module, builder)
+    # Not sooner: LLVM inlines any internal function with one caller, and is slow on what results.
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != symbol:
+            value.linkage = "internal"
     return bytes(machine.emit_object(module))
 
 

@@ -8,6 +8,7 @@ from numba.core import types
 from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
+from simopt.compiled.instructions import call
 from simopt.compiled.lowering import lower
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,9 +37,7 @@ def _register(function: F, inline: bool) -> F:
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = lowered(tuple(signature.args))
-        context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, signature, values)
+        return call(context, builder, lowered(tuple(signature.args)), signature, values)
 
     infer_global(function, types.Function(_Typing))
     return function

@@ -8,8 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from simopt.display import UNNAMED, html_card
 from simopt.compiled import compile_all
+from simopt.display import UNNAMED, html_card
 from simopt.errors import InputError
 from simopt.inputs.modules import function_name
 from simopt.result import Result

@@ -9,6 +9,7 @@ import signal
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import cache
 from multiprocessing.connection import Pipe, wait
@@ -38,10 +39,12 @@ def cores() -> int:
     return cpu_count()
 
 
-def compile_for(jobs: list[Job]) -> None:
+def compile_for(jobs: list[Job], say: Callable[[str], None]) -> None:
     """Fill the disk cache here, so that no worker compiles."""
-    with suppress(Exception):  # The runs meet the same error, and record it.
-        compile_kernels(*(job.scenario for job in jobs))
+    say_once = cache(lambda: say("Compiling kernels. They are cached, so this happens only once."))
+    for job in jobs:
+        with suppress(Exception):  # The cell's runs meet the same error, and record it.
+            compile_kernels(job.scenario, say_once)
 
 
 class Machine:

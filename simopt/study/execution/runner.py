@@ -11,7 +11,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from simopt.compiled import announcing_compiles
 from simopt.engine.run.gauge import Reading
 from simopt.errors import InputError
 from simopt.scenario import functions_of
@@ -29,7 +28,6 @@ from simopt.study.user_code.ownership import edited_since_import
 from simopt.study.user_code.probe import Probe
 
 _MOST_WORKERS = 1024
-_COMPILING = "Compiling kernels. They are cached, so this happens only once."
 _SLOW_SECONDS = 60
 _SLOW_ADVICE = (
     "No run has ended yet, and a run is stored only when it ends. Every simulated evaluation is a "
@@ -115,17 +113,16 @@ class Bench:
         tasks = _tasks(wanted, repeats, 1 if own_code else len(repeats), timelines)
         backlog = Backlog(tasks, sum(len(lacking) for _, lacking in wanted), save, grid.cargo)
         backlog.follow = watcher.follow
+        if self._is_local and is_first:
+            local.compile_for(jobs, watcher.say)
         stored = sum(repeat in repeats for kept in done.values() for repeat in kept)
-        with announcing_compiles(partial(watcher.say, _COMPILING)):
-            if self._is_local and is_first:
-                local.compile_for(jobs)
-            watcher.begin(stored, len(done) * len(repeats))
-            if own_code and is_first:
-                slow.start()
-            try:
-                self._run(backlog, jobs)
-            finally:
-                slow.cancel()
+        watcher.begin(stored, len(done) * len(repeats))
+        if own_code and is_first:
+            slow.start()
+        try:
+            self._run(backlog, jobs)
+        finally:
+            slow.cancel()
 
     def runs(self) -> RunSource:
         """Those of the latest grid, while the bench is open."""
