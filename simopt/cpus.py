@@ -1,10 +1,12 @@
 """How much of the machine this process may use."""
 
 import os
+from functools import cache
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
+@cache
 def cpus() -> int:
     """The cores that this process may use, minding affinity and container limits."""
     from loky import cpu_count

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import simopt
-from simopt.compiled.cache import _cache_root as cache_root
+from simopt.compiled import cache
 
 ROOT = Path(__file__).parents[1]
 TINY = {"problem": {"name": "sphere", "dim": 2}, "stop": {"rounds": 1}}
@@ -97,5 +97,5 @@ def test_ctrl_c_reaches_python_from_inside_a_compiled_run():
 
 def test_kernels_are_cached_outside_the_package_so_that_it_may_be_read_only():
     simopt.run(simopt.Scenario(**TINY))
-    assert list(cache_root().rglob("*.nbi"))
-    assert not list(Path(simopt.__file__).parent.rglob("*.nbi"))
+    assert list(cache.root().glob("step-*"))
+    assert not cache.root().is_relative_to(Path(simopt.__file__).parent)

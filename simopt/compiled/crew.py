@@ -18,6 +18,7 @@ from pkgutil import resolve_name
 
 from simopt.compiled import cache
 from simopt.compiled.entries import Entry
+from simopt.cpus import own_cpus
 
 # Of bytecode. This much takes about as long to compile as a helper takes to start.
 _BYTES_A_HELPER = 10_000
@@ -50,12 +51,10 @@ def _size(entries: list[Entry]) -> int:
 
 def _spare_cores() -> int:
     """Workers share the work among themselves, and a program that embeds Python cannot start it."""
-    from loky import cpu_count
-
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     if multiprocessing.parent_process() or not is_python:
         return 0
-    return int(cpu_count()) - 1
+    return own_cpus() - 1
 
 
 def _hire(names: list[str]) -> subprocess.Popen[bytes]:

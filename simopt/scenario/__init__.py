@@ -6,7 +6,7 @@ from simopt.scenario.scenario import (
     Scenario,
     axes_of,
     cell_of,
-    compile_kernels,
+    entries_of,
     functions_of,
     notes_of,
     resolved,

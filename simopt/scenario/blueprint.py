@@ -11,7 +11,7 @@ from typing import Any
 from simopt import limits
 from simopt.algorithms import METHODS, Method, method_class
 from simopt.algorithms.method import BY_BUDGET
-from simopt.compiled import Entry, compile_all
+from simopt.compiled import Entry, compile_all, seconds_compiling
 from simopt.compiled.streams import Streams
 from simopt.engine.generators.driver import GeneratorDriver
 from simopt.engine.generators.farm.driver import FarmDriver
@@ -138,7 +138,7 @@ class Blueprint:
         own = [method.function] if isinstance(method, UserMethod) else method.functions()
         for function in self._lesser_functions() + own:
             enter_project_of(function)
-        began, compiling = time.perf_counter()()
+        began, compiling = time.perf_counter(), seconds_compiling()
         streams = Streams(self.seed, repeat)
         topology = self.plan.build(streams.generator("topology"))
         notes = [*self.notes, *topology.notes]

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from simopt.compiled import compile_all
+from simopt.compiled import Entry
 from simopt.display import UNNAMED, html_card
 from simopt.errors import InputError
 from simopt.inputs.modules import function_name
@@ -184,8 +184,8 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
     return scenario._blueprint.describe()
 
 
-def compile_kernels(*scenarios: Scenario) -> None:
-    compile_all(entry for scenario in scenarios for entry in scenario._blueprint.entries)
+def entries_of(scenario: Scenario) -> tuple[Entry, ...]:
+    return scenario._blueprint.entries
 
 
 def simulate(scenario: Scenario, repeat: int = 0, timeline: Path | None = None) -> Result:

@@ -12,7 +12,8 @@ import pytest
 from filelock import FileLock
 
 import simopt.compiled
-from simopt.compiled import Entry, cache
+from simopt import cpus
+from simopt.compiled import Entry, announcing_compiles, cache
 from tests.study.small import wait_until
 
 CALLEE = """
@@ -42,6 +43,7 @@ with announcing_compiles(lambda: print("compiling", end=" ")):
 def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path):
     package = tmp_path / "simopt"
     shutil.copytree(Path(simopt.compiled.__file__).parent, package / "compiled")
+    shutil.copy(cpus.__file__, package)
     (package / "__init__.py").touch()
     (package / "caller.py").write_text(CALLER)
     (package / "middle.py").write_text("from simopt.callee import constant\n")
@@ -60,16 +62,17 @@ def seven() -> int:
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    """The cache's folder for `seven`, which has been compiled into it."""
-    monkeypatch.setattr(cache, "_cache_root", lambda: tmp_path)
+def file(tmp_path, monkeypatch):
+    """The cache's file for `seven`, which has been compiled into it."""
+    monkeypatch.setattr(cache, "root", lambda: tmp_path)
     assert call_anew() == (7, "compiled")
-    return next(tmp_path.iterdir())
+    return next(path for path in tmp_path.iterdir() if not path.suffix)
 
 
 def call_anew():
-    kernel = Entry(seven)
-    return kernel.call(), "loaded" if kernel._code.cache_hits else "compiled"
+    ways = ["loaded"]
+    with announcing_compiles(lambda: ways.append("compiled")):
+        return Entry(seven).call(), ways[-1]
 
 
 DAMAGE = {
@@ -80,30 +83,29 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc", "checksums"])
-def test_a_damaged_file_is_compiled_again_once(folder, pattern, damage):
-    (file,) = folder.rglob(pattern)
+def test_a_damaged_file_is_compiled_again_once(file, damage):
     file.write_bytes(damage(file.read_bytes()))
     assert [call_anew(), call_anew()] == [(7, "compiled"), (7, "loaded")]
 
 
-def test_waiting_for_another_compile_is_said(folder, monkeypatch, caplog):
-    monkeypatch.setattr(cache, "_SILENT_SECONDS", 0)
-    answers = []
+def test_waiting_for_another_compile_is_said(file, monkeypatch, caplog):
+    monkeypatch.setattr(cache, "SILENT_SECONDS", 0)
+    answers, aside = [], file.rename(file.with_name("aside"))
     waiter = threading.Thread(target=lambda: answers.append(call_anew()), daemon=True)
-    with FileLock(folder / "lock"):
+    with FileLock(f"{file}.lock"):
         waiter.start()
         wait_until(lambda: "Waiting for another process to compile" in caplog.text, 30)
         assert not answers
+        aside.rename(file)
     waiter.join()
     assert answers == [(7, "loaded")]
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
-def test_a_folder_without_locks_still_caches(folder, monkeypatch, code):
+def test_a_folder_without_locks_still_caches(file, monkeypatch, code):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
-    shutil.rmtree(folder)
+    file.unlink()
     assert [call_anew(), call_anew()] == [(7, "compiled"), (7, "loaded")]

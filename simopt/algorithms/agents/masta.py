@@ -211,7 +211,8 @@ class Masta(Method):
             alphas=np.zeros(nodes),
         )
         width, budgeted = 1 + dim + dim * convex, self.horizon == "budget"
-        return Kernel(step, agents, width, remembers=convex, budgeted=budgeted)
+        least = 1 if self._moves() else 3 * self.se
+        return Kernel(step, agents, width, remembers=convex, budgeted=budgeted, evaluations=least)
 
 
 def _all_hear_all(topology: Topology) -> bool:
@@ -220,7 +221,7 @@ def _all_hear_all(topology: Topology) -> bool:
     return complete and not 0 < topology.fanout < others
 
 
-class Agents(Struct):
+class Agents(Struct, scratch=("mirror",)):
     """A message is Best's value, Best and, under "convex", the sender's `x`.
 
     Moves are about `centres`, which is `best` itself unless Best is held. `earlier_values` has

@@ -25,7 +25,9 @@ _NEWTON_STEPS = 200
 _TWO_ZEROS = np.uint64(0x8000_0000_8000_0000)
 
 
-class Rotations(Struct):
+class Rotations(
+    Struct, scratch=("words", "columns", "rows", "source", "image", "lanczos", "diagonal", "beside")
+):
     """Scratch for one matrix R at a time, and the `pool` of R / norm(R), if there is one.
 
     A matrix is stored a column to a row, and `rows` is the transpose of `columns`. Both, and the

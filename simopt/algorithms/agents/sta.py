@@ -24,7 +24,7 @@ _EPS = 2.0**-52
 _EXPANSION, _ROTATION, _AXESION = range(3)
 
 
-class Search(Struct):
+class Search(Struct, scratch=("candidates", "angles", "values", "stride")):
     """The operators' factors, and scratch. `stride` is the last move that was kept."""
 
     beta: float

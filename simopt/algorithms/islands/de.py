@@ -40,10 +40,10 @@ class De(IslandMethod):
     def build(self, setup: Setup) -> Kernel:
         trials = new_trials(setup, self.population, _DONORS, self.cr)
         state = Evolution(f=self.f, islands=self.islands(setup), trials=trials)
-        return self.kernel(step, state, setup.problem)
+        return self.kernel(step, state, setup.problem, self.population)
 
 
-class Evolution(Struct):
+class Evolution(Struct, scratch=()):
     f: float
     islands: Islands
     trials: Trials

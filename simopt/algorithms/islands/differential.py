@@ -33,16 +33,16 @@ from simopt.problems.objective import evaluate
 
 SLAB = 4 * LANES
 _ONE = np.uint64(1)
+_MADE = ("members", "mutants", "turned", "x", "values", "won")
 
 
-class Trials(Struct):
-    """One generation's trial points, a column of `x` for each member. All but `rng` is scratch.
+class Trials(Struct, scratch=("donors", "picked_for", "forced", "rate", *_MADE)):
+    """One generation's trial points, a column of `x` for each member.
 
     They are made a `SLAB` of coordinates at a time, which stays in the cache. `members` has that
     slab with a row for each member, so that a donor's coordinates lie side by side. `mutants` has
     rows for `LANES` members, and `turned` has them as columns.
     A trial takes its mutant's coordinate at its crossover `rate`, and always the `forced` one.
-    `donors` are unsigned, which spares every look-up a test for a negative index.
     """
 
     rng: Words2

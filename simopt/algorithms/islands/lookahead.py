@@ -16,8 +16,8 @@ from simopt.compiled.vecmath import cospi, log
 _AHEAD = 64
 
 
-class Lookahead(Struct):
-    """Scratch. A column of `states` is the generator's a, b and c before each word."""
+class Lookahead(Struct, scratch=("states", "uniforms", "normals")):
+    """A column of `states` is the generator's a, b and c before each word."""
 
     states: Words2
     uniforms: Floats

@@ -7,7 +7,7 @@ from simopt.compiled.streams import sfc64, two_uniforms
 from simopt.engine.interface import Node, Setup
 
 
-class MemberDraws(Struct):
+class MemberDraws(Struct, scratch=("first", "second")):
     """A column of `rng` is a member's generator; an island's members share the first's counter."""
 
     rng: Words2

@@ -96,14 +96,14 @@ class Sade(IslandMethod):
             ahead=new_lookahead(),
             pooled=np.zeros(period * population),
         )
-        return self.kernel(step, state, setup.problem)
+        return self.kernel(step, state, setup.problem, population)
 
 
-class Adaptation(Struct):
+class Adaptation(Struct, scratch=("strategy", "f", "pull", "pooled")):
     """`tries` and `wins` are [node, strategy, generation modulo the learning period].
 
     `all_tries` and `all_wins` are their sums, and `winning_rates` has those wins' rates, oldest
-    first. The fields from `strategy` on are scratch; `pull` is the paper's K.
+    first. `pull` is the paper's K.
     """
 
     islands: Islands

@@ -11,12 +11,13 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import cache
 from multiprocessing.connection import Pipe, wait
 
+from simopt.compiled import Entry, announcing_compiles, compile_all
+from simopt.cpus import THREAD_LIMITS, cpus
 from simopt.engine.run.gauge import Reading
 from simopt.errors import InputError, RunError
-from simopt.scenario import compile_kernels, functions_of
+from simopt.scenario import entries_of, functions_of
 from simopt.study.execution.backlog import Backlog, Task
 from simopt.study.execution.worker import serve
 from simopt.study.plan.grid import Job
@@ -28,23 +29,18 @@ _PATIENCE_SECONDS = 1.0
 # A worker making runs this short is sent orders ahead, so that it never waits for the next.
 _SHORT_SECONDS = 0.05
 _ORDERS_AHEAD = 8
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-
-
-@cache
-def cores() -> int:
-    """The cores that this process may use, minding affinity and container limits."""
-    from loky import cpu_count
-
-    return cpu_count()
 
 
 def compile_for(jobs: list[Job], say: Callable[[str], None]) -> None:
     """Fill the disk cache here, so that no worker compiles."""
-    say_once = cache(lambda: say("Compiling kernels. They are cached, so this happens only once."))
+    entries: dict[Entry, None] = {}
+    # A cell's runs meet the same error, and record it.
     for job in jobs:
-        with suppress(Exception):  # The cell's runs meet the same error, and record it.
-            compile_kernels(job.scenario, say_once)
+        with suppress(Exception):
+            entries |= dict.fromkeys(entries_of(job.scenario))
+    news = "Compiling kernels. They are cached, so this happens only once."
+    with suppress(Exception), announcing_compiles(lambda: say(news)):
+        compile_all(entries)
 
 
 class Machine:
@@ -58,7 +54,7 @@ class Machine:
     def run(self, backlog: Backlog, jobs: list[Job]) -> None:
         several = backlog.untaken > 1 if self._workers is None else self._workers > 1
         # Many short backlogs earn workers as one long one does.
-        is_early, began = self._spent <= _PATIENCE_SECONDS or cores() == 1, time.monotonic()
+        is_early, began = self._spent <= _PATIENCE_SECONDS or cpus() == 1, time.monotonic()
         own_code = any(job.code for job in jobs)
         if several and self._workers is None and is_early and not own_code:
             _run_here_then_on_workers(backlog, jobs[-1])
@@ -76,7 +72,7 @@ class Machine:
 
     def _make(self, backlog: Backlog, jobs: list[Job], apart: bool) -> None:
         if apart and _can_travel(backlog, jobs, must=self._workers is not None):
-            self._pool.run(backlog, self._workers or cores())
+            self._pool.run(backlog, self._workers or cpus())
         else:
             self._ran_here = True
             functions = (f for job in jobs if job.code for f in functions_of(job.scenario))
@@ -103,7 +99,7 @@ def run_here(backlog: Backlog, until: threading.Event | None = None) -> None:
 def _run_here_then_on_workers(backlog: Backlog, warm_up: Job) -> None:
     """Begin in this process. If that takes long, start workers and hand over once one is ready."""
     # Made ready now, because a second thread gets few turns while a kernel holds the GIL.
-    pool, workers, packed = _Pool(), cores(), backlog.packed(warm_up)
+    pool, workers, packed = _Pool(), cpus(), backlog.packed(warm_up)
     errors: list[BaseException] = []
 
     def take_over() -> None:
@@ -133,7 +129,7 @@ class _Worker:
         from loky.backend import get_context
 
         self.pipe, theirs = Pipe()
-        limits = {name: os.environ.get(name, str(threads)) for name in _THREAD_LIMITS}
+        limits = {name: os.environ.get(name, str(threads)) for name in THREAD_LIMITS}
         self.process = get_context("loky").Process(target=serve, args=(theirs, warm_up), env=limits)
         self.process.start()
         theirs.close()
@@ -167,7 +163,7 @@ class _Pool:
 
     def run(self, backlog: Backlog, size: int, warm_up: bytes | None = None) -> None:
         self._backlog, workers = backlog, self._workers
-        threads = max(1, cores() // size)
+        threads = max(1, cpus() // size)
         while not self.stopped.is_set() and (backlog.untaken or any(w.tasks for w in workers)):
             if len(workers) < size and sum(not w.tasks for w in workers) < backlog.untaken:
                 workers.append(_Worker(threads, warm_up))

@@ -33,11 +33,12 @@ def serve(pipe: Connection, warm_up: bytes | None) -> None:
     if sys.platform == "linux":  # It can end even a worker that never lets `_listen` run.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
-    from simopt.scenario import compile_kernels
+    from simopt.compiled import compile_all
+    from simopt.scenario import entries_of
 
     if warm_up is not None:
         with suppress(Exception):  # The runs themselves will report it.
-            compile_kernels(_unpacked(warm_up))
+            compile_all(entries_of(_unpacked(warm_up)))
     packed, sending = b"", threading.Lock()
     threading.Thread(target=_tell, args=(pipe, sending, threading.get_ident()), daemon=True).start()
     with suppress(OSError):
