@@ -37,7 +37,7 @@ def _checksum(name: str, code: bytes) -> bytes:
 def claim(name: str, patience: float | None) -> Iterator[bool]:
     """Keep others from compiling `name`. False if one of them is at it, and `patience` is None.
 
-    Else the wait is logged after that many seconds. On a file system without locks every claim is granted.
+    Else the wait is logged after that many seconds. Without file locks every claim is granted.
     """
     from filelock import FileLock, Timeout
 

@@ -66,7 +66,7 @@ class Entry:
         return self._code is not None
 
     def compile(self, patience: float | None) -> None:
-        """If another process is at it, wait, in silence for `patience` seconds; with None, leave."""
+        """If another process is at it, wait, silent for `patience` seconds; with None, leave."""
         if self.is_compiled():
             return
         with cache.claim(self._symbol, patience) as is_ours:
@@ -95,7 +95,7 @@ class Entry:
 
     @cached_property
     def _symbol(self) -> str:
-        """Its name in machine code and in the cache, which changes with all that shapes the code."""
+        """Its name in machine code and in the cache. It changes with all that shapes the code."""
         signature = [description(kind) for kind in self._signature()]
         facts = repr((self.name, signature, self.reach.digest, machine.description()))
         return f"{self._function.__name__}-{hashlib.sha256(facts.encode()).hexdigest()[:20]}"

@@ -130,11 +130,11 @@ class Lower(lowering.Lower):
     def _find(self, array: Any, index: Any) -> tuple[Any, list[Any]] | None:
         """The address that whole numbers pick in a contiguous array, and the shape left there."""
         kind, key, builder = self.typeof(array.name), self.typeof(index.name), self.builder
-        axes = tuple(key) if isinstance(key, types.BaseTuple) else (key,)
+        axes: Any = key if isinstance(key, types.BaseTuple) else (key,)
         if not (
             type(kind) is types.Array
             and kind.layout == "C"
-            and axes
+            and len(axes)
             and all(isinstance(axis, types.Integer) for axis in axes)
             and not self.context.enable_boundscheck
         ):
@@ -158,11 +158,11 @@ class Lower(lowering.Lower):
 
 
 def _unsigned(signature: Any, key: Any) -> Any:
-    """The signature of an indexing by `key`, with the types for which Numba does not wrap around."""
+    """The signature of an indexing by `key`, in the types that Numba does not wrap around."""
 
     def unsigned(given: Any, wanted: Any) -> Any:
         if isinstance(given, types.BaseTuple):
-            return types.BaseTuple.from_types(list(map(unsigned, given, wanted)))
+            return types.BaseTuple.from_types(list(map(unsigned, given.types, wanted)))
         return types.uint64 if isinstance(given, types.Integer) and not _from_end(given) else wanted
 
     array, wanted, *value = signature.args
@@ -176,7 +176,7 @@ def _from_end(index: Any) -> bool:
 
 
 def plain_signature(function: Any, arguments: Any) -> Any:
-    """That of `min`, `max` or `int` of numbers, for each of which Numba would compile a function."""
+    """That of `min`, `max` or `int` of numbers, for which Numba would compile a function."""
     name, kinds = getattr(function, "typing_key", None), list(map(types.unliteral, arguments))
     if not all(kind in (types.int32, types.int64, types.float64) for kind in kinds):
         return None

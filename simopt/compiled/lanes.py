@@ -270,7 +270,7 @@ store: Any = _store
 @inlined
 def load_some(row: np.ndarray, start: int) -> Lanes:
     """As `load`, with 0 for what is past the end. Masks are slow on some CPUs, so are spared."""
-    return load(row, start) if start + LANES <= len(row) else _load_masked(row, start)
+    return load(row, start) if start + LANES <= len(row) else _load_masked(row, start)  # type: ignore[call-arg]
 
 
 @inlined
@@ -279,7 +279,7 @@ def store_some(row: np.ndarray, start: int, lanes: Lanes) -> None:
     if start + LANES <= len(row):
         store(row, start, lanes)
     else:
-        _store_masked(row, start, lanes)
+        _store_masked(row, start, lanes)  # type: ignore[call-arg]
 
 
 @inlined
@@ -301,4 +301,4 @@ def transpose(target: Floats2, source: Floats2) -> None:
     """`target` has room for `whole` rows and columns, and gets zeros in that padding."""
     for top in range(0, source.shape[0], LANES):
         for left in range(0, source.shape[1], LANES):
-            _transpose_block(target, source, top, left)
+            _transpose_block(target, source, top, left)  # type: ignore[call-arg]

@@ -100,7 +100,7 @@ class KernelDriver(Driver):
 
     def stop(self) -> None:
         self._team.stop()
-        self._cohort.breathe = None
+        self._cohort.breathe = Cohort.UNSET
 
     def carry_on(self, node: int, change: int) -> None:
         self._call(steps.carry_on.call, node, self.env.now, change)

@@ -15,6 +15,7 @@ from simopt.problems import Instance
 
 _MOST_THREADS, _ALL_SCRATCH_BYTES = 256, 2**30
 _DESKS_A_THREAD, _LETTERS_A_DESK, _WORDS_APART = 8, 1024, 16
+_TIMED_WAIT = ctypes.cast(ctypes.pythonapi.PyThread_acquire_lock_timed, ctypes.c_void_p).value or 0
 
 
 def most_threads(cohort: Cohort, kernel: Kernel, instance: Instance) -> int:
@@ -43,7 +44,7 @@ class Threads:
             presence=np.zeros(count, np.int64),
             states=_addresses(states),
             parameters=_addresses(parameters),
-            nap=ctypes.cast(ctypes.pythonapi.PyThread_acquire_lock_timed, ctypes.c_void_p).value,
+            nap=_TIMED_WAIT,
             lock=_lock_never_free(),
             evaluations=kernel.evaluations,
         )
