@@ -17,6 +17,7 @@ SECTIONS = (
     "sweeps",
     "startup",
     "scale",
+    "release",
 )
 _PACKAGES = (
     "simopt-net",

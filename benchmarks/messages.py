@@ -14,6 +14,7 @@ from benchmarks.race import one_core, race, show
 AGENTS, DIM, ROUNDS = 1000, 5, 100
 MEAN_LATENCY_US = 100
 LATENCY = {"distribution": "exponential", "mean": f"{MEAN_LATENCY_US} us"}
+SPARSE = {"name": "connected-random", "k": 4}  # Mean degree 8.
 
 
 def measure() -> None:

@@ -1,4 +1,4 @@
-"""Where each method's time goes, from Linux's `perf`: `python -m benchmarks.profile`.
+"""Where each method's time goes, from Linux's `perf` and `nm`: `python -m benchmarks.profile`.
 
 Compiled code has no symbols, so the process that is sampled writes the map that `perf` looks for.
 """
@@ -11,7 +11,6 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
-from itertools import pairwise
 from pathlib import Path
 
 import simopt
@@ -20,8 +19,8 @@ from simopt.algorithms import METHODS
 from simopt.compiled import Entry
 
 SECONDS = 1.0
+ONE_THREAD = {"threads": 1}
 PARTS = ("algorithms", "problems", "engine", "other")
-_LARGEST_FUNCTION = 1 << 17
 
 
 def main() -> None:
@@ -29,7 +28,7 @@ def main() -> None:
     cases["cbo, as raced"] = opinions(1000, 100, {"name": "barabasi-albert"})
     for scenario in cases.values():
         simopt.run(scenario)
-    symbols = _write_symbols()
+    symbols = write_symbols()
     print(f"{'% of samples':<16}" + "".join(f"{part:>12}" for part in PARTS))
     for name, scenario in cases.items():
         shares = _sample(scenario)
@@ -39,25 +38,34 @@ def main() -> None:
 
 def _ordinary(method: str) -> simopt.Scenario:
     problem = {"name": "trap5", "dim": 200} if method == "comade" else {"name": "rastrigin"}
-    return simopt.Scenario(problem=problem, algorithm={"name": method}, stop={"evaluations": 3e5})
+    return simopt.Scenario(
+        problem=problem, algorithm={"name": method}, stop={"evaluations": 3e5}, engine=ONE_THREAD
+    )
 
 
-def _write_symbols() -> Path:
-    """Name each compiled function for its package, or else that of the entry that uses it."""
-    starts = {}
+def write_symbols(by_function: bool = False) -> Path:
+    """Name each compiled function for the package of the entry that holds it, or for itself."""
+    lines = []
     for entry in gc.get_objects():
         if type(entry) is Entry and "address" in vars(entry):
-            library, package = entry._code._library, entry._function.__module__.split(".")[1]
-            starts[entry.address] = package
-            for function in library._get_module_for_linking().functions:
-                if not function.is_declaration:
-                    own = next((part for part in PARTS if part in function.name[:32]), package)
-                    starts.setdefault(library.get_pointer_to_function(function.name), own)
-    ends = pairwise([*sorted(filter(None, starts)), 2**63])
-    lines = [f"{a:x} {min(b - a, _LARGEST_FUNCTION):x} {starts[a]}\n" for a, b in ends]
+            functions, package = _functions_in(entry._code), entry.name.split(".")[1]
+            base = entry.address - functions[entry._symbol][0]
+            for name, (start, size) in functions.items():
+                label = f"{entry.name}/{name[:80]}" if by_function else package
+                lines.append(f"{base + start:x} {size:x} {label}\n")
     path = Path(f"/tmp/perf-{os.getpid()}.map")
     path.write_text("".join(lines), encoding="utf-8")
     return path
+
+
+def _functions_in(code: bytes) -> dict[str, tuple[int, int]]:
+    """Where each starts in an object file, and its size."""
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(code)
+        file.flush()
+        listed = subprocess.run(["nm", "-S", file.name], capture_output=True, text=True, check=True)
+    found = re.findall(r"^(\w+) (\w+) [tT] (\S+)$", listed.stdout, re.MULTILINE)
+    return {name: (int(start, 16), int(size, 16)) for start, size, name in found}
 
 
 def _sample(scenario: simopt.Scenario) -> Counter[str]:

@@ -1,23 +1,29 @@
-"""This checkout against another simopt: `python -m benchmarks.release OTHER/bin/python [WORK]`."""
+"""This checkout against the release, which is unpacked beside it from git.
 
+`python -m benchmarks.release COMMIT [WORK ...]` races another commit, or only some of the work.
+"""
+
+import compileall
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import simopt
-from benchmarks import islands, messages, objective
+from benchmarks import islands, messages, objective, startup
 from benchmarks.race import Contestant, one_core, race, show
 
-# The other simopt is imported before this checkout comes on the path.
-_SERVE = f"""
-import simopt, sys
-sys.path.insert(0, {str(Path(__file__).parents[1])!r})
+RELEASE = "ce55372"
+CHECKOUT = Path(__file__).parents[1]
+_SERVE = """
+import sys
 from benchmarks.release import WORK
 for line in sys.stdin:
     print(WORK[line.strip()](), flush=True)
@@ -35,8 +41,8 @@ def _run(method: dict[str, Any], nodes: int, dim: int, rounds: int, **tables: An
     return simopt.run(scenario).evaluations
 
 
-def _many_agents() -> float:
-    return simopt.run(messages.opinions(100_000, 5, {"name": "connected-random"})).messages
+def _many_agents(agents: int) -> float:
+    return simopt.run(messages.opinions(agents, 20, messages.SPARSE)).messages
 
 
 def _small_runs() -> float:
@@ -64,46 +70,71 @@ WORK: dict[str, Contestant] = {
     "cbo, unshared on a backbone": partial(
         _run, {"name": "cbo"}, 11, 5, 30_000, network={"file": ABILENE, "bandwidth": "1 Gbit/s"}
     ),
-    "cbo, 100,000 agents": _many_agents,
+    "cbo, 100,000 agents": partial(_many_agents, 100_000),
+    "cbo, a million agents": partial(_many_agents, 1_000_000),
     "small runs": _small_runs,
     "a user's method": messages.our_climbers,
     "a Python objective, 125 calls a step": partial(objective.through, "multiswarm"),
     "a Python objective, one call a step": partial(objective.through, "pso"),
 }
+_LAPS = {"cbo, 100,000 agents": 3, "cbo, a million agents": 1}
+_ALSO_ON_ALL_CORES = ("multiswarm", "de", "ga", "sade", "masta", "cbo, asynchronous")
+
+
+def measure(commit: str = RELEASE, *only: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        trees = {"this checkout": CHECKOUT, commit: _unpack(commit, Path(folder))}
+        settings = {name: _settings(tree, Path(folder, name)) for name, tree in trees.items()}
+        for place, pinning, works in (
+            ("one core", one_core(), WORK),
+            ("all cores", nullcontext(), _ALSO_ON_ALL_CORES),
+        ):
+            with pinning:
+                _race([work for work in works if work in only or not only], place, settings)
+        if not only:
+            cold = {name: partial(startup.first_plot, given) for name, given in settings.items()}
+            show("the first run ever, to its plots", "run", race(cold, laps=3, warm=True))
+
+
+def _unpack(commit: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", commit, "simopt"], cwd=CHECKOUT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "tree", filter="data")
+    compileall.compile_dir(folder / "tree", quiet=1)
+    return folder / "tree"
+
+
+def _settings(tree: Path, kernels: Path) -> dict[str, str]:
+    """An environment with the simopt of `tree`, these benchmarks, and no limit on threads."""
+    inherited = {name: text for name, text in os.environ.items() if name != "OMP_NUM_THREADS"}
+    paths = os.pathsep.join(map(str, (tree, CHECKOUT)))
+    return inherited | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(kernels)}
+
+
+def _race(works: list[str], place: str, settings: dict[str, dict[str, str]]) -> None:
+    with ExitStack() as stack:
+        servers = {name: stack.enter_context(_server(given)) for name, given in settings.items()}
+        for work in works:
+            laps = _LAPS.get(work, 11)
+            if work in _LAPS:  # Too long to run once more, only to compile.
+                for do in servers.values():
+                    do("cbo, asynchronous")
+            contestants = {name: partial(do, work) for name, do in servers.items()}
+            show(f"{work}, {place}", "unit of work", race(contestants, laps, warm=work in _LAPS))
 
 
 @contextmanager
-def _server(python: str) -> Iterator[Any]:
-    """A function that has `python` do some work, in one process whose kernel cache starts empty."""
+def _server(settings: dict[str, str]) -> Iterator[Callable[[str], float]]:
+    """A function that has one other process do some work."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-        with subprocess.Popen([python, "-Pc", _SERVE], env=environment, **pipes) as process:
+    with subprocess.Popen([sys.executable, "-Pc", _SERVE], env=settings, **pipes) as process:
 
-            def do(work: str) -> float:
-                print(work, file=process.stdin, flush=True)
-                return float(process.stdout.readline())
+        def do(work: str) -> float:
+            print(work, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
 
-            yield do
-
-
-def _first_run(python: str) -> float:
-    with _server(python) as do:
-        return bool(do("multiswarm"))
-
-
-def main(other: str, *only: str) -> None:
-    pythons = {"this checkout": sys.executable, "the other": other}
-    with one_core():
-        with _server(sys.executable) as ours, _server(other) as theirs:
-            for work in only or WORK:
-                pair = zip(pythons, (partial(ours, work), partial(theirs, work)), strict=True)
-                show(work, "unit of work", race(dict(pair), laps=11))
-        if only:
-            return
-        cold = {name: partial(_first_run, python) for name, python in pythons.items()}
-        show("the first run ever", "run", race(cold, laps=3, warm=True))
+        yield do
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    measure(*sys.argv[1:])

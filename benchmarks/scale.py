@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import simopt
-from benchmarks.messages import opinions
+from benchmarks.messages import SPARSE, opinions
 from benchmarks.race import one_core
 
 FIGURE = Path(__file__).parents[1] / "plots" / "scale.png"
@@ -44,10 +44,9 @@ def measure() -> None:
 
 
 def _run(agents: int, rounds: int) -> Point:
-    topology = {"name": "connected-random", "k": 4}  # Mean degree 8.
-    simopt.run(opinions(10, 1, topology))
+    simopt.run(opinions(10, 1, SPARSE))
     began = time.perf_counter()
-    result = simopt.run(opinions(agents, rounds, topology))
+    result = simopt.run(opinions(agents, rounds, SPARSE))
     return Point(result.messages, time.perf_counter() - began, _peak_mebibytes())
 
 

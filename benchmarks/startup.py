@@ -5,40 +5,44 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
-from benchmarks.race import LAPS
+from benchmarks.race import one_core, race
 
 _TINY = '[problem]\nname = "sphere"\ndim = 2\n[algorithm]\nparticles = 16\n[stop]\nrounds = 10\n'
+_RUN = ("-m", "simopt", "run", "tiny.toml")
 
 
 def measure() -> None:
+    settings = {name: text for name, text in os.environ.items() if name != "OMP_NUM_THREADS"}
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)
+    with tempfile.TemporaryDirectory() as kernels:
+        warm = settings | {"NUMBA_CACHE_DIR": kernels}
+        libraries = "import numba, pandas, pydantic, simpy, typer, matplotlib.figure"
+        commands = {
+            "Python doing nothing": partial(_python, warm, "-c", "pass"),
+            "Python importing our libraries": partial(_python, warm, "-c", libraries),
+            "simopt --help": partial(_python, warm, "-m", "simopt", "--help"),
+            "a tiny run": partial(_python, warm, *_RUN),
+            "a tiny run with --no-plots": partial(_python, warm, *_RUN, "--no-plots"),
+            "the first run ever": partial(first_plot, settings),
+            "the same on one core": one_core()(partial(first_plot, settings)),
+        }
+        times = race(commands)
+    for name, laps in times.items():
+        print(f"  {name}: {statistics.median(laps) / 1e9:.2f} s")
+
+
+def first_plot(settings: dict[str, str]) -> float:
+    """The tiny run, with nothing compiled yet."""
+    with tempfile.TemporaryDirectory() as kernels:
+        return _python(settings | {"NUMBA_CACHE_DIR": kernels}, *_RUN)
+
+
+def _python(settings: dict[str, str], *arguments: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "tiny.toml").write_text(_TINY, encoding="utf-8")
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
-
-        def seconds(*arguments: str) -> float:
-            began = time.perf_counter()
-            command = [sys.executable, *arguments]
-            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-            return time.perf_counter() - began
-
-        def run(*flags: str) -> float:
-            out = tempfile.mkdtemp(dir=folder)
-            return seconds("-m", "simopt", "run", "tiny.toml", "--out", out, *flags)
-
-        print(f"  first run, compiling: {run():.1f} s")
-        commands = {
-            "Python doing nothing": lambda: seconds("-c", "pass"),
-            "Python importing our libraries": lambda: seconds(
-                "-c", "import numba, pandas, pydantic, simpy, typer, matplotlib.figure"
-            ),
-            "simopt --help": lambda: seconds("-m", "simopt", "--help"),
-            "a tiny run": run,
-            "a tiny run with --no-plots": lambda: run("--no-plots"),
-        }
-        laps = [[command() for command in commands.values()] for _ in range(LAPS)]
-    for name, times in zip(commands, zip(*laps, strict=True), strict=True):
-        print(f"  {name}: {statistics.median(times):.2f} s")
+        command = [sys.executable, *arguments]
+        subprocess.run(command, cwd=folder, env=settings, check=True, capture_output=True)
+    return 1

@@ -49,10 +49,17 @@ def measure() -> None:
         show("multiswarm, 8 x 125 particles, 100-D Rastrigin", "coordinate", race(contestants))
         contestants = {"simopt": our_agents, "pyswarms local best": pyswarms_local}
         show("pso, 20 agents, 30-D Rastrigin, 3000 rounds", "coordinate", race(contestants))
+    contestants = {
+        "simopt": partial(ours, threads=2),
+        "simopt, one thread": ours,
+        "pygmo pso, which has one thread": pygmo_swarm,
+        "pygmo archipelago": pygmo_archipelago,
+    }
+    show("the same multiswarm on two cores", "coordinate", race(contestants))
 
 
-def ours() -> float:
-    return simopt.run(simopt.Scenario(**TABLES)).evaluations * DIM
+def ours(threads: int = 1) -> float:
+    return simopt.run(simopt.Scenario(**TABLES, engine={"threads": threads})).evaluations * DIM
 
 
 @entry
