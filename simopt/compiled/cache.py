@@ -44,7 +44,8 @@ def claim(name: str, patience: float | None) -> Iterator[bool]:
     path, is_ours = root() / f"{name}.lock", True
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
-            lock = FileLock(path)
+            # A soft lock is a file, which a killed compiler would leave behind for ever.
+            lock = FileLock(path, fallback_to_soft=False)
             try:
                 stack.enter_context(lock.acquire(timeout=patience or 0))
             except Timeout:

@@ -161,8 +161,8 @@ def _unsigned(signature: Any, key: Any) -> Any:
     """The signature of an indexing by `key`, in the types that Numba does not wrap around."""
 
     def unsigned(given: Any, wanted: Any) -> Any:
-        if isinstance(given, types.BaseTuple):
-            return types.BaseTuple.from_types(list(map(unsigned, given.types, wanted)))
+        if parts := getattr(given, "types", None):
+            return types.BaseTuple.from_types(list(map(unsigned, parts, wanted)))
         return types.uint64 if isinstance(given, types.Integer) and not _from_end(given) else wanted
 
     array, wanted, *value = signature.args

@@ -75,7 +75,7 @@ def attend(desks: Desks, node: int, errand: int) -> None:
         view = struct_at(cohort.node, desks.views[desk])
         earliest = time_of(cohort.roster.agenda, view.id)
         copy(cohort.rng[view.id], view.rng)
-        settle(cohort, view)
+        settle(cohort, view, view.objective.evaluations, view.objective.invalid)
         desks.too_soon |= time_of(cohort.roster.agenda, view.id) < earliest
         desks.status[desk] = FREE
     if errand == HAND_OVER:

@@ -110,23 +110,24 @@ def _wake(cohort: Cohort, node: int, now: int) -> None:
     if cohort.desks:
         call_address(cohort.attend, (cohort.desks, wide(node), int(HAND_OVER)))
         return
-    view.objective.evaluations = view.objective.invalid = 0
+    objective = view.objective
+    evaluations, invalid = objective.evaluations, objective.invalid
     call_address(cohort.step, (view, cohort.method_state))
-    settle(cohort, view)
+    settle(cohort, view, objective.evaluations - evaluations, objective.invalid - invalid)
     if cohort.asked.shape[0]:
         _note_asking(cohort, node)
 
 
 @inlined
-def settle(cohort: Cohort, view: Node) -> None:
+def settle(cohort: Cohort, view: Node, evaluations: int, invalid: int) -> None:
     """The kernel has worked out a step: keep its outcome, and book its finish."""
-    roster, node, objective = cohort.roster, view.id, view.objective
+    roster, node = cohort.roster, view.id
     life = roster.lives[node]
     life.value, life.held, life.useful = view.value, view.held, close_mail(cohort, view)
     if not view.sending:
         release(roster.post.mail, life.slot)
         life.slot = EMPTY
-    end = begin_step(roster, node, life.since, objective.evaluations, objective.invalid)
+    end = begin_step(roster, node, life.since, evaluations, invalid)
     schedule(roster.agenda, node, end, FINISH)
 
 

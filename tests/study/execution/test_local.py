@@ -57,7 +57,7 @@ def test_a_long_study_is_handed_over_to_workers_with_the_same_rows(monkeypatch):
         real(backlog, until)
 
     monkeypatch.setattr(local, "_PATIENCE_SECONDS", 0)
-    monkeypatch.setattr(local, "cores", lambda: 2)
+    monkeypatch.setattr(local, "cpus", lambda: 2)
     monkeypatch.setattr(local, "run_here", slow_to_start)
     assert rows(simopt.sweep(small(), repeats=4)) == expected
     assert len(made_here) == 1
@@ -79,7 +79,7 @@ def test_many_short_backlogs_earn_one_set_of_workers(monkeypatch):
     started, real = [], local._Worker
     monkeypatch.setattr(local, "_Worker", lambda *given: started.append(1) or real(*given))
     monkeypatch.setattr(local, "_PATIENCE_SECONDS", 0)
-    monkeypatch.setattr(local, "cores", lambda: 2)
+    monkeypatch.setattr(local, "cpus", lambda: 2)
     monkeypatch.setattr(local, "_run_here_then_on_workers", lambda todo, _: local.run_here(todo))
     with open_bench(plan_grid(small()), None, None, None, Watcher()) as bench:
         for first in (0, 2, 4):
