@@ -1,8 +1,9 @@
 """Eight numbers as one value, for loops that the compiler does not vectorise well by itself.
 
-Lanes of floats take `+ - * < <= >`, and lanes of words `+ ^ | << >> ==`, with other lanes or with a
+Lanes of floats take `+ - * < <= > ==`, and lanes of words `+ ^ | << >> ==`, with other lanes or a
 number. A comparison gives a mask, for `&`, `|` and `where`. Each lane is rounded as a lone number
-would be, so the bits are the same however wide the CPU's vectors are.
+would be, so the bits are the same however wide the CPU's vectors are. `where`, `fma`, `rint` and
+`from_bits` take plain numbers too, so a function made of these alone serves for both.
 """
 
 import math
@@ -22,7 +23,6 @@ from simopt.compiled.subroutines import inlined, jitted
 LANES = 8
 Lanes = Any
 _INT = ir.IntType(32)
-_ONE_AS_BITS = np.float64(1).view(np.uint64)
 _WORD = ir.IntType(64)
 _ELEMENTS = {types.float64: ir.DoubleType(), types.uint64: _WORD, types.boolean: ir.IntType(1)}
 
@@ -87,6 +87,7 @@ _define(operator.mul, _FLOATS, _FLOATS, "fmul")
 _define(operator.lt, _FLOATS, _MASK, "fcmp_ordered", "<")
 _define(operator.le, _FLOATS, _MASK, "fcmp_ordered", "<=")
 _define(operator.gt, _FLOATS, _MASK, "fcmp_ordered", ">")
+_define(operator.eq, _FLOATS, _MASK, "fcmp_ordered", "==")
 _define(operator.add, _WORDS, _WORDS, "add")
 _define(operator.xor, _WORDS, _WORDS, "xor")
 _define(operator.or_, _WORDS, _WORDS, "or_")
@@ -97,29 +98,54 @@ _define(operator.and_, _MASK, _MASK, "and_")
 _define(operator.or_, _MASK, _MASK, "or_")
 
 
-def _by_lane(gives: _Lanes, operation: Callable[..., Any], *kinds: Any) -> Any:
+def _to_floats(operation: Callable[..., Any], given: list[Any], wanted: list[Any]) -> Any:
+    """Lane by lane, or on plain numbers if none of the `given` types is of lanes."""
+    kinds = [a if isinstance(a, _Lanes) else b for a, b in zip(given, wanted, strict=True)]
+    gives = types.float64 if kinds == wanted else _FLOATS
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return operation(builder, *map(partial(_spread, builder), values))
+        values = [_spread(builder, value) for value in values] if gives is _FLOATS else values
+        return operation(builder, context.get_value_type(gives), *values)
 
     return gives(*kinds), emit
 
 
+def _from_llvm(name: str, *given: Any) -> Any:
+    def call(builder: Any, kind: ir.Type, *values: Any) -> Any:
+        suffix = f"v{LANES}f64" if isinstance(kind, ir.VectorType) else "f64"
+        return _call(builder, f"llvm.{name}.{suffix}", kind, *values)
+
+    return _to_floats(call, list(given), [types.float64] * len(given))
+
+
 @intrinsic
 def _spread_float(_: Any, number: Any) -> Any:
-    return _by_lane(_FLOATS, lambda _, lanes: lanes, types.float64)
+    return _FLOATS(types.float64), lambda _, builder, __, values: _spread(builder, *values)
 
 
 @intrinsic
 def _where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    return _by_lane(_FLOATS, ir.IRBuilder.select, mask, a, b)
+    wanted = [types.boolean, types.float64, types.float64]
+    return _to_floats(lambda builder, _, *values: builder.select(*values), [mask, a, b], wanted)
 
 
 @intrinsic
 def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    def fuse(builder: Any, *values: Any) -> Any:
-        return _call(builder, f"llvm.fma.v{LANES}f64", _FLOATS.vector, *values)
+    return _from_llvm("fma", a, b, c)
 
-    return _by_lane(_FLOATS, fuse, a, b, c)
+
+@intrinsic
+def _rint(_: Any, x: Any) -> Any:
+    return _from_llvm("rint", x)
+
+
+@intrinsic
+def _every(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.icmp_unsigned("==", bits, bits.type(-1))
+
+    return types.boolean(_MASK), emit
 
 
 @intrinsic
@@ -142,7 +168,9 @@ def _lane(_: Any, lanes: Any, index: Any) -> Any:
 
 @intrinsic
 def _from_bits(_: Any, words: Any) -> Any:
-    return _by_lane(_FLOATS, lambda builder, bits: builder.bitcast(bits, _FLOATS.vector), words)
+    return _to_floats(
+        lambda builder, kind, bits: builder.bitcast(bits, kind), [words], [_WORDS.dtype]
+    )
 
 
 def _access(builder: Any, address: Any, count: Any = None, stored: Any = None) -> Any:
@@ -159,36 +187,35 @@ def _access(builder: Any, address: Any, count: Any = None, stored: Any = None) -
     return _call(builder, f"llvm.masked.load.{suffix}", vector, *where, vector(None))
 
 
-def _row_access(masked: bool, row: Any, *stored: Any) -> Any:
+def _row_access(row: Any, counts: list[Any], stored: list[Any]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array, start = context.make_array(row)(context, builder, values[0]), values[1]
-        count = builder.sub(builder.extract_value(array.shape, 0), start) if masked else None
-        loaded = _access(builder, builder.gep(array.data, [start]), count, *values[2:])
+        array, start, *rest = context.make_array(row)(context, builder, values[0]), *values[1:]
+        loaded = _access(builder, builder.gep(array.data, [start]), *[None] * (not counts), *rest)
         return context.get_dummy_value() if stored else loaded
 
-    if row.layout != "C" or row.ndim != 1 or stored not in ((), (_Lanes(row.dtype),)):
+    if row.layout != "C" or row.ndim != 1 or stored not in ([], [_Lanes(row.dtype)]):
         return None
-    return (types.void if stored else _Lanes(row.dtype))(row, types.int64, *stored), emit
+    return (types.void if stored else _Lanes(row.dtype))(row, types.int64, *counts, *stored), emit
 
 
 @intrinsic
 def _load(_: Any, row: Any, start: Any) -> Any:
-    return _row_access(False, row)
+    return _row_access(row, [], [])
 
 
 @intrinsic
-def _load_masked(_: Any, row: Any, start: Any) -> Any:
-    return _row_access(True, row)
+def _load_masked(_: Any, row: Any, start: Any, count: Any) -> Any:
+    return _row_access(row, [types.int64], [])
 
 
 @intrinsic
 def _store(_: Any, row: Any, start: Any, lanes: Any) -> Any:
-    return _row_access(False, row, lanes)
+    return _row_access(row, [], [lanes])
 
 
 @intrinsic
-def _store_masked(_: Any, row: Any, start: Any, lanes: Any) -> Any:
-    return _row_access(True, row, lanes)
+def _store_masked(_: Any, row: Any, start: Any, count: Any, lanes: Any) -> Any:
+    return _row_access(row, [types.int64], [lanes])
 
 
 @intrinsic
@@ -257,7 +284,11 @@ add_squares: Any = _add_squares
 lane: Any = _lane
 """`lane(lanes, k)` is one of the numbers."""
 
+every: Any = _every
+"""`every(mask)` says whether it holds in all lanes."""
+
 fma: Any = _fma
+rint: Any = _rint
 from_bits: Any = _from_bits
 
 load: Any = _load
@@ -268,32 +299,18 @@ store: Any = _store
 
 
 @inlined
-def load_some(row: np.ndarray, start: int) -> Lanes:
-    """As `load`, with 0 for what is past the end. Masks are slow on some CPUs, so are spared."""
-    return load(row, start) if start + LANES <= len(row) else _load_masked(row, start)  # type: ignore[call-arg]
+def load_some(row: np.ndarray, start: int, count: int) -> Lanes:
+    """As `load`, with 0 past the first `count`. Masks are slow on some CPUs, so are spared."""
+    return load(row, start) if count >= LANES else _load_masked(row, start, count)  # type: ignore[call-arg]
 
 
 @inlined
-def store_some(row: np.ndarray, start: int, lanes: Lanes) -> None:
-    """As `store`, dropping what is past the end."""
-    if start + LANES <= len(row):
+def store_some(row: np.ndarray, start: int, count: int, lanes: Lanes) -> None:
+    """As `store`, for at most the first `count`."""
+    if count >= LANES:
         store(row, start, lanes)
     else:
-        _store_masked(row, start, lanes)  # type: ignore[call-arg]
-
-
-@inlined
-def clip(x: Lanes, low: float, high: float) -> Lanes:
-    """As `vecmath.clip`."""
-    raised = where(x > low, x, low)
-    return where(raised < high, raised, high)
-
-
-@inlined
-def two_uniforms(bits: Lanes) -> tuple[Lanes, Lanes]:
-    """As `streams.two_uniforms`."""
-    high, low = bits >> np.uint64(32) << np.uint64(20), bits << np.uint64(32) >> np.uint64(12)
-    return from_bits(_ONE_AS_BITS | high) - 1.0, from_bits(_ONE_AS_BITS | low) - 1.0
+        _store_masked(row, start, count, lanes)  # type: ignore[call-arg]
 
 
 @jitted

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt.compiled import Words, inlined
-from simopt.compiled.vecmath import cospi, from_bits, log, sinpi
+from simopt.compiled import Words, Words2, inlined
+from simopt.compiled.lanes import Lanes, from_bits, load_some, store_some
+from simopt.compiled.vecmath import cospi, log, sinpi
 
 _U = np.uint64
 _ONE_AS_BITS = _U(0x3FF0000000000000)
@@ -41,6 +42,20 @@ def sfc64(a: _U, b: _U, c: _U, counter: _U) -> tuple[_U, _U, _U, _U]:
     """The next 64 random bits, and the next a, b and c. The caller adds 1 to `counter`."""
     bits = a + b + counter
     return bits, b ^ (b >> _U(11)), c + (c << _U(3)), ((c << _U(24)) | (c >> _U(40))) + bits
+
+
+@inlined
+def load_generators(rng: Words2, first: int, count: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The a, b and c of up to `count` generators, which are columns."""
+    a, b, c = rng[0], rng[1], rng[2]
+    return load_some(a, first, count), load_some(b, first, count), load_some(c, first, count)
+
+
+@inlined
+def store_generators(rng: Words2, first: int, count: int, a: Lanes, b: Lanes, c: Lanes) -> None:
+    store_some(rng[0], first, count, a)
+    store_some(rng[1], first, count, b)
+    store_some(rng[2], first, count, c)
 
 
 @inlined

@@ -7,12 +7,12 @@ IEEE 754 rounds exactly: add, multiply, divide, square root and fused multiply-a
 import math
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
 from simopt.compiled import Floats, inlined
+from simopt.compiled.lanes import fma, from_bits, rint, where
 
 # A Chebyshev fit of sin(pi r) / r, in powers of r squared, for |r| <= 1/2.
 _SIN = (
@@ -33,36 +33,24 @@ _LN2_REST = 2.3190468138462996e-17
 
 
 @intrinsic
-def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    return types.float64(*[types.float64] * 3), lambda _, builder, __, values: builder.fma(*values)
-
-
-@intrinsic
-def _from_bits(_: Any, bits: Any) -> Any:
-    return types.float64(bits), lambda _, builder, __, v: builder.bitcast(v[0], ir.DoubleType())
-
-
-@intrinsic
 def _to_bits(_: Any, number: Any) -> Any:
     return types.int64(number), lambda _, builder, __, v: builder.bitcast(v[0], ir.IntType(64))
 
 
-fma: Any = _fma
-from_bits: Any = _from_bits
 to_bits: Any = _to_bits
 
 
 @inlined
 def clip(x: float, low: float, high: float) -> float:
     """`x` held to [low, high]; NaN becomes `low`."""
-    raised = x if x > low else low
-    return raised if raised < high else high
+    raised = where(x > low, x, low)
+    return where(raised < high, raised, high)
 
 
 @inlined
 def sinpi_squared(x: float) -> float:
     """sin²(πx), which is (1 - cos 2πx) / 2 without the cancellation near 0."""
-    r = x - np.rint(x)
+    r = x - rint(x)
     u = r * r
     u2 = u * u
     u4 = u2 * u2
@@ -76,7 +64,7 @@ def sinpi_squared(x: float) -> float:
 @inlined
 def sinpi(x: float) -> float:
     """sin(πx)."""
-    turn = x - 2.0 * np.rint(0.5 * x)
+    turn = x - 2.0 * rint(0.5 * x)
     return math.copysign(math.sqrt(sinpi_squared(turn)), turn)
 
 
@@ -97,7 +85,7 @@ def _small_expm1(r: float) -> float:
 @inlined
 def exp(x: float) -> float:
     """e to the `x`; 0 below -708 and infinity above 709."""
-    twos = np.rint(x / _LN2)
+    twos = rint(x / _LN2)
     rest = fma(-twos, _LN2_REST, fma(-twos, _LN2, x))
     # Adding 2**52 leaves a whole number in the low bits; a conversion would not vectorise.
     power = (1.0 + _small_expm1(rest)) * from_bits(to_bits(twos + (2.0**52 + 1023.0)) << 52)

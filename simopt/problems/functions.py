@@ -7,6 +7,7 @@ its order. Forms such as sin² for 1 - cos keep the digits of small values.
 import math
 
 from simopt.compiled import Floats, Floats2, Struct, entry, inlined
+from simopt.compiled.lanes import LANES, load_some, spread, store_some
 from simopt.compiled.vecmath import clip, cospi, exp, expm1, fma, sinpi, sinpi_squared
 from simopt.problems.objective import Objective
 
@@ -48,12 +49,13 @@ def sphere(objective: Objective, shift: Shift) -> None:
 
 @entry
 def rastrigin(objective: Objective, shift: Shift) -> None:
-    x, total = _cleared(objective)
-    for d in range(x.shape[0]):
-        origin = shift.by[d]
-        for k in range(x.shape[1]):
-            z = x[d, k] - origin
-            total[k] += fma(20.0, sinpi_squared(z), z * z)
+    x, origin = objective.points, shift.by
+    for k in range(0, x.shape[1], LANES):
+        total, count = spread(0.0), x.shape[1] - k
+        for d in range(x.shape[0]):
+            z = load_some(x[d], k, count) - origin[d]
+            total = total + fma(20.0, sinpi_squared(z), z * z)
+        store_some(objective.values, k, count, total)
 
 
 @inlined

@@ -27,7 +27,14 @@ from simopt.compiled.lanes import (
     where,
     whole,
 )
-from simopt.compiled.streams import as_uniform, sfc64
+from simopt.compiled.streams import (
+    as_uniform,
+    load_generators,
+    sfc64,
+    store_generators,
+    two_uniforms,
+)
+from simopt.compiled.vecmath import clip
 from simopt.engine.interface import Node, Setup
 from simopt.problems.objective import evaluate
 
@@ -98,25 +105,23 @@ def cross(node: Node, trials: Trials, x: Floats2, top: int, first: int) -> None:
     """Cross `mutants` with `x[top:, first:]`. One outside the box is drawn anew."""
     lanes.transpose(trials.turned, trials.mutants)
     population = x.shape[1]
-    rng, start, end = trials.rng, node.id * population, (node.id + 1) * population
-    all_a, all_b, all_c = rng[0, start:end], rng[1, start:end], rng[2, start:end]
-    a, b, c = load_some(all_a, first), load_some(all_b, first), load_some(all_c, first)
-    rate, forced = load_some(trials.rate, first), load_some(trials.forced, first)
+    rng, start, size = trials.rng, node.id * population, population - first
+    a, b, c = load_generators(rng, start + first, size)
+    rate, forced = load_some(trials.rate, first, size), load_some(trials.forced, first, size)
     counter = rng[3, start]
     for row in range(min(SLAB, len(x) - top)):
         d = np.uint64(top + row)
         bits, a, b, c = sfc64(a, b, c, counter)
         counter += _ONE
-        chance, share = lanes.two_uniforms(bits)
+        chance, share = two_uniforms(bits)
         low, high = node.objective.low[d], node.objective.high[d]
         mutant = load(trials.turned[row], 0)
-        anew = lanes.clip(low + share * (high - low), low, high)
+        anew = clip(low + share * (high - low), low, high)
         mutant = where((low <= mutant) & (mutant <= high), mutant, anew)
         is_taken = (chance < rate) | (forced == d)
-        store_some(trials.x[d], first, where(is_taken, mutant, load_some(x[d], first)))
-    store_some(all_a, first, a)
-    store_some(all_b, first, b)
-    store_some(all_c, first, c)
+        trial = where(is_taken, mutant, load_some(x[d], first, size))
+        store_some(trials.x[d], first, size, trial)
+    store_generators(rng, start + first, size, a, b, c)
     if first + LANES >= population:  # The members share their counter.
         rng[3, start] = counter
 

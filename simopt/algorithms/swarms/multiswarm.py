@@ -38,8 +38,19 @@ from simopt.compiled import (
     inlined,
     jitted,
     matrix_in,
+    prefetch,
 )
-from simopt.compiled.streams import sfc64, two_uniforms
+from simopt.compiled.lanes import (
+    LANES,
+    aligned_zeros,
+    every,
+    load_some,
+    spread,
+    store_some,
+    where,
+    whole,
+)
+from simopt.compiled.streams import load_generators, sfc64, store_generators, two_uniforms
 from simopt.compiled.vecmath import clip, fma
 from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, send_point
 from simopt.errors import InputError
@@ -102,6 +113,7 @@ class Multiswarm(Method):
     def build(self, setup: Setup) -> Kernel:
         problem, nodes, size = setup.problem, setup.nodes, self.particles * setup.problem.dim
         each, extra = divmod(self.particles, nodes)
+        room = whole((each + bool(extra)) * problem.dim)
         swarms = Swarms(
             c1=self.c1,
             c2=self.c2,
@@ -117,13 +129,13 @@ class Multiswarm(Method):
             relay=self.relay,
             first=np.arange(nodes + 1) * each + np.minimum(np.arange(nodes + 1), extra),
             start=problem.starting_points(setup.streams, self.particles),
-            x=np.zeros(size),
-            v=np.zeros(size),
-            pbest=np.zeros(size),
-            values=np.zeros(self.particles),
+            x=aligned_zeros(size),
+            room=room,
+            v=aligned_zeros(nodes * room),
+            pbest=aligned_zeros(nodes * room),
+            values=np.zeros(each + 1),
             pbest_values=np.zeros(self.particles),
             rng=setup.streams.states("particles", self.particles).T.copy(),
-            draws=np.zeros((2, each + 1)),
             gbest=np.zeros((nodes, problem.dim)),
             gbest_values=np.zeros(nodes),
         )
@@ -131,12 +143,12 @@ class Multiswarm(Method):
         return Kernel(step, swarms, 1 + problem.dim, budgeted=budgeted, evaluations=each)
 
 
-class Swarms(Struct, scratch=("draws",)):
+class Swarms(Struct, scratch=("values",)):
     """Node i has particles `first[i]` up to `first[i + 1]`.
 
-    Its part of `x`, `v` and `pbest` is a matrix [coordinate, particle], and every particle has its
-    own generator (a column of `rng`), so that the loop over particles vectorises. `draws` holds
-    r1 and r2 for the swarm that is stepping.
+    Its part of `x` is a matrix [coordinate, particle], as the objective takes it. Its `room` in `v`
+    and `pbest` holds such a matrix for each flock of `LANES` particles, the last perhaps fewer. A
+    flock moves as one vector, and every particle has its own generator, a column of `rng`.
     """
 
     c1: float
@@ -154,12 +166,12 @@ class Swarms(Struct, scratch=("draws",)):
     first: Ints
     start: Floats2
     x: Floats
+    room: int
     v: Floats
     pbest: Floats
     values: Floats
     pbest_values: Floats
     rng: Words2
-    draws: Floats2
     gbest: Floats2
     gbest_values: Floats
 
@@ -179,91 +191,94 @@ def step(node: Node, swarms: Swarms) -> None:
 
 
 @inlined
-def _own(node: Node, swarms: Swarms, coordinates: Floats) -> Floats2:
+def _positions(node: Node, swarms: Swarms) -> Floats2:
     first, dim = swarms.first[node.id], swarms.gbest.shape[1]
-    return matrix_in(coordinates, first * dim, dim, swarms.first[node.id + 1] - first)
+    return matrix_in(swarms.x, first * dim, dim, swarms.first[node.id + 1] - first)
 
 
-@jitted
-def _draw(node: Node, swarms: Swarms) -> None:
-    """Put two fresh uniform numbers for each of the node's particles in `draws`."""
-    first = swarms.first[node.id]
-    a, b, c = swarms.rng[0, first:], swarms.rng[1, first:], swarms.rng[2, first:]
-    r1, r2, counter = swarms.draws[0], swarms.draws[1], swarms.rng[3, first]
-    for k in range(swarms.first[node.id + 1] - first):
-        bits, a[k], b[k], c[k] = sfc64(a[k], b[k], c[k], counter)
-        r1[k], r2[k] = two_uniforms(bits)
-    swarms.rng[3, first] = counter + np.uint64(1)
+@inlined
+def _flock(node: Node, swarms: Swarms, k: int, size: int) -> tuple[Floats2, Floats2]:
+    """`v` and `pbest` of the `size` particles from the node's k-th on."""
+    dim = swarms.gbest.shape[1]
+    start = node.id * swarms.room + k * dim
+    return matrix_in(swarms.v, start, dim, size), matrix_in(swarms.pbest, start, dim, size)
 
 
 @jitted
 def _scatter(node: Node, swarms: Swarms) -> None:
-    x, v = _own(node, swarms, swarms.x), _own(node, swarms, swarms.v)
-    pbest = _own(node, swarms, swarms.pbest)
-    first = swarms.first[node.id]
-    for d in range(x.shape[0]):
-        if not swarms.at_rest:
-            _draw(node, swarms)
-        for k in range(x.shape[1]):
-            x[d, k] = pbest[d, k] = swarms.start[first + k, d]
-            v[d, k] = 0.0 if swarms.at_rest else (2.0 * swarms.draws[0, k] - 1.0) * swarms.vmax[d]
-    swarms.pbest_values[first : first + x.shape[1]] = math.inf
+    x, first, rng = _positions(node, swarms), swarms.first[node.id], swarms.rng
+    for k in range(x.shape[1]):
+        i, lane = first + k, k % LANES
+        v, pbest = _flock(node, swarms, k - lane, min(LANES, x.shape[1] - k + lane))
+        for d in range(x.shape[0]):
+            x[d, k] = pbest[d, lane] = swarms.start[i, d]
+            v[d, lane], counter = 0.0, rng[3, first] + np.uint64(d)
+            if not swarms.at_rest:
+                bits, rng[0, i], rng[1, i], rng[2, i] = sfc64(
+                    rng[0, i], rng[1, i], rng[2, i], counter
+                )
+                v[d, lane] = (2.0 * two_uniforms(bits)[0] - 1.0) * swarms.vmax[d]
+        swarms.pbest_values[i] = math.inf
+    rng[3, first] += np.uint64(0 if swarms.at_rest else x.shape[0])
     swarms.gbest_values[node.id] = math.inf
     copy(swarms.gbest[node.id], swarms.start[first])
 
 
 @jitted
 def _fly(node: Node, swarms: Swarms) -> None:
-    # With the choice a constant, each call compiles to its own vector loop.
-    if swarms.per_coordinate:
-        _move(node, swarms, True)
-    else:
-        _draw(node, swarms)
-        _move(node, swarms, False)
+    first, count = swarms.first[node.id], _positions(node, swarms).shape[1]
+    w = swarms.w_start + (swarms.w_end - swarms.w_start) * progress(node, swarms.horizon)
+    for k in range(0, count - LANES + 1, LANES):
+        _move(node, swarms, w, k, int(LANES))
+    if count % LANES:
+        _move(node, swarms, w, count - count % LANES, count % LANES)
+    swarms.rng[3, first] += np.uint64(len(swarms.vmax) if swarms.per_coordinate else 1)
 
 
 @inlined
-def _move(node: Node, swarms: Swarms, per_coordinate: bool) -> None:
-    x, v = _own(node, swarms, swarms.x), _own(node, swarms, swarms.v)
-    pbest = _own(node, swarms, swarms.pbest)
-    first, c1, c2 = swarms.first[node.id], swarms.c1, swarms.c2
-    walled, bounce = swarms.walled, swarms.bounce
-    w = swarms.w_start + (swarms.w_end - swarms.w_start) * progress(node, swarms.horizon)
-    a, b, c = swarms.rng[0, first:], swarms.rng[1, first:], swarms.rng[2, first:]
-    counter = swarms.rng[3, first]
+def _move(node: Node, swarms: Swarms, w: float, k: int, size: int) -> None:
+    x, first, gbest = _positions(node, swarms), swarms.first[node.id], swarms.gbest[node.id]
+    v, pbest = _flock(node, swarms, k, size)
+    a, b, c = load_generators(swarms.rng, first + k, size)
+    counter, per_coordinate = swarms.rng[3, first], swarms.per_coordinate
+    c1, c2, walled, bounce = swarms.c1, swarms.c2, swarms.walled, swarms.bounce
+    low, high, vmax = node.objective.low, node.objective.high, swarms.vmax
+    r1 = r2 = spread(0.0)
     for d in range(x.shape[0]):
-        gbest, vmax = swarms.gbest[node.id, d], swarms.vmax[d]
-        low, high = node.objective.low[d], node.objective.high[d]
-        for k in range(x.shape[1]):
-            if per_coordinate:
-                bits, a[k], b[k], c[k] = sfc64(a[k], b[k], c[k], counter)
-                r1, r2 = two_uniforms(bits)
-            else:
-                r1, r2 = swarms.draws[0, k], swarms.draws[1, k]
-            pull = fma(c1 * r1, pbest[d, k] - x[d, k], c2 * r2 * (gbest - x[d, k]))
-            speed = clip(fma(w, v[d, k], pull), -vmax, vmax)
-            if walled:
-                x[d, k], v[d, k] = move_between_walls(x[d, k], speed, low, high, bounce)
-            else:
-                x[d, k], v[d, k] = x[d, k] + speed, speed
-        counter += np.uint64(per_coordinate)
-    swarms.rng[3, first] = counter
+        if per_coordinate or d == 0:
+            bits, a, b, c = sfc64(a, b, c, counter + np.uint64(d))
+            r1, r2 = two_uniforms(bits)
+        prefetch(x[d], k + 2 * LANES)
+        here = load_some(x[d], k, size)
+        pull = fma(c1 * r1, load_some(pbest[d], 0, size) - here, c2 * r2 * (gbest[d] - here))
+        speed = clip(fma(w, load_some(v[d], 0, size), pull), -vmax[d], vmax[d])
+        moved = here + speed
+        if walled and not every((moved > low[d]) & (moved < high[d])):
+            moved, speed = move_between_walls(here, speed, low[d], high[d], bounce)
+        store_some(x[d], k, size, moved)
+        store_some(v[d], 0, size, speed)
+    store_generators(swarms.rng, first + k, size, a, b, c)
 
 
 @jitted
 def _score(node: Node, swarms: Swarms) -> bool:
     """Evaluate, update `pbest` and `gbest`, and say whether `gbest` improved."""
-    x, pbest = _own(node, swarms, swarms.x), _own(node, swarms, swarms.pbest)
-    first = swarms.first[node.id]
-    values, pbest_values = swarms.values[first:], swarms.pbest_values[first:]
+    x, first = _positions(node, swarms), swarms.first[node.id]
+    values, pbest_values = swarms.values, swarms.pbest_values[first:]
     evaluate(node.objective, x, values)
+    for k in range(0, x.shape[1], LANES):
+        size = min(LANES, x.shape[1] - k)
+        new, old = load_some(values, k, size), load_some(pbest_values, k, size)
+        if not every(old <= new):
+            pbest = _flock(node, swarms, k, size)[1]
+            for d in range(x.shape[0]):
+                kept = where(new < old, load_some(x[d], k, size), load_some(pbest[d], 0, size))
+                store_some(pbest[d], 0, size, kept)
     leader = -1
     for k in range(x.shape[1]):
-        if values[k] < pbest_values[k]:
-            pbest_values[k] = values[k]
-            copy(pbest[:, k], x[:, k])
-            if values[k] < swarms.gbest_values[node.id]:
-                swarms.gbest_values[node.id], leader = values[k], k
+        if values[k] < min(pbest_values[k], swarms.gbest_values[node.id]):
+            swarms.gbest_values[node.id], leader = values[k], k
+        pbest_values[k] = min(pbest_values[k], values[k])
     if leader >= 0:
         copy(swarms.gbest[node.id], x[:, leader])
     return leader >= 0

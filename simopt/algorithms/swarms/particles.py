@@ -8,6 +8,7 @@ from pydantic import Field
 
 from simopt.algorithms.method import Method, period_of, sends_now, word_or_steps
 from simopt.compiled import Floats, Floats2, Struct, copy, inlined
+from simopt.compiled.lanes import where
 from simopt.compiled.vecmath import clip, fma
 from simopt.engine.interface import Node, Setup, answer, send_point
 from simopt.problems.objective import evaluate_point
@@ -23,7 +24,7 @@ def move_between_walls(
     moved = x + speed
     wall = clip(moved, low, high)
     returned = clip(fma(bounce, wall - moved, wall), low, high)
-    return returned, speed if wall == moved else -bounce * speed
+    return returned, where(wall == moved, speed, -bounce * speed)
 
 
 class ParticleMethod(Method):
