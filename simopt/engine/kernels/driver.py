@@ -192,7 +192,7 @@ def _backlog(world: World, kernel: Kernel, sync: bool) -> int:
     if sync:
         return 1
     step = max(world.compute.rough_step(kernel.evaluations), 1)
-    on_the_way = math.ceil(2 * world.network.latency.typical / step)
+    on_the_way = math.ceil(2.5 * world.network.latency.typical / step)
     return max(1, min(1 + on_the_way, _LONGEST_BACKLOG, _FIRST_ROWS // (world.topology.links + 1)))
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from simopt import limits
 from simopt.compiled import (
@@ -18,14 +19,13 @@ from simopt.compiled import (
     jitted,
     prefetch,
     swap,
-    wide,
 )
 from simopt.engine.interface import LETTER, Letters
 from simopt.errors import RunError
 
 EMPTY = -1
 """The slot of a message without news."""
-_SPENT = 16
+_SPENT, _SPARE_BYTES = 16, 2**30
 
 # `key` is the arrival time, or under "sync" the round. `order` is (sender, sequence number).
 # `link` is the link's inward index, where routes have those.
@@ -58,12 +58,17 @@ class Mail(Struct, swapped=("rows", "payloads", "holders", "letters")):
     failed: bool = False
 
 
-def new_mail(capacities: np.ndarray, width: int, letters: int) -> Mail:
+def new_mail(capacities: np.ndarray, width: int, letters: int, backlog: int = 0) -> Mail:
+    """It has room to grow into, which takes no memory until it is used. An array that has been
+    enlarged loses its huge pages, and a large run then takes a fifth longer.
+    """
     boxes = np.zeros(len(capacities), BOX)
     boxes["capacity"], boxes["start"] = capacities, np.cumsum(capacities) - capacities
     rows, slots = int(capacities.sum()), 2 * len(capacities) + 8
+    spare = min(_SPARE_BYTES, limits.MAIL_BYTES // 2)
+    slots += min(2 * backlog * len(capacities), spare // (8 * width + 4))
     mail = Mail(
-        rows=np.empty(rows, ROW),
+        rows=np.empty(rows + min(rows, spare // ROW.itemsize), ROW),
         boxes=boxes,
         rows_used=rows,
         payloads=np.zeros((slots, width)),
@@ -228,13 +233,17 @@ def pop_through(mail: Mail, node: int, last_key: int) -> Rows:
 
 @inlined
 def _sift_out(rows: Rows, last_key: int) -> int:
-    """Without a branch, as which rows stay cannot be predicted."""
-    kept = np.uint64(0)
-    for row in rows:
-        stays = row.key > last_key
-        swap(rows[kept], row)
-        kept += np.uint64(stays)
-    return wide(kept)
+    """Which rows stay cannot be predicted, so the others are marked in a word, without a branch."""
+    kept = rows.shape[0]
+    for end in range(rows.shape[0], 0, -63):
+        marks = 0
+        for index in range(max(end - 63, 0), end):
+            marks = 2 * marks + (rows[index].key <= last_key)
+        while marks:
+            kept -= 1
+            swap(rows[end - 1 - trailing_zeros(marks)], rows[kept])
+            marks &= marks - 1
+    return kept
 
 
 @jitted

@@ -123,7 +123,7 @@ def new_post(world: World, width: int, backward: bool, uses_tray: bool, backlog:
     drawable = (
         world.streams.repeat == 0 and topology.listed and max(count, nodes) <= _DRAWABLE_LINKS
     )
-    mail = new_mail(capacities, width, int(in_degrees.max()))
+    mail = new_mail(capacities, width, int(in_degrees.max()), backlog)
     mail.boxes["loose"][:nodes] = (expected + 1) * _LOOSE_BACKLOG * (backlog > 0)
     return Post(
         mail=mail,
