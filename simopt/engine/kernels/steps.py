@@ -6,6 +6,7 @@ One process per node and one for all both come through `advance`, so they give t
 from simopt.compiled import call_address, call_python, copy, entry, inlined, jitted, wide
 from simopt.engine.interface import Node
 from simopt.engine.kernels.cohort import HAND_OVER, PENDING, SETTLE, SILENT, Cohort
+from simopt.engine.kernels.foresight import foresee_finishes, foresee_wakes
 from simopt.engine.kernels.inbox import close_mail, forget_mail, open_mail
 from simopt.engine.model.settings import HEADER_BYTES, NEVER
 from simopt.engine.network.mail import EMPTY, release, take_slot
@@ -56,9 +57,11 @@ def advance(cohort: Cohort, chosen: int, until: int) -> None:
         elif roster.lives[node].evaluations == PENDING:
             call_address(cohort.attend, (cohort.desks, wide(node), int(SETTLE)))
         elif roster.lives[node].computing:
+            foresee_finishes(cohort, wide(node))
             _finish(cohort, node, now)
             work += 1
         else:
+            foresee_wakes(cohort, wide(node), now)
             _wake(cohort, node, now)
             work += WORK_OF_A_WAKE
         must_return = cohort.node.objective.failed or roster.post.mail.failed or roster.post.cramped
