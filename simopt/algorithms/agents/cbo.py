@@ -15,6 +15,7 @@ from pydantic import Field
 
 from simopt.algorithms.method import Method, Schedule, period_of, sends_now, word_or_steps
 from simopt.compiled import Floats, Floats2, Struct, copy, entry, inlined, jitted, matrix_in
+from simopt.compiled.lanes import LANES, lane, load_some, spread, where
 from simopt.compiled.vecmath import clip
 from simopt.engine.interface import Kernel, Node, Setup, answer, payload, send, use
 from simopt.problems import Instance
@@ -118,13 +119,19 @@ def step(node: Node, agents: Agents) -> None:
 @inlined
 def _follow_sent_scores(node: Node, agents: Agents) -> bool:
     opinion, dim, moved = agents.opinions[node.id], agents.start.shape[1], False
-    for d in range(dim):
-        best, least = -1, opinion[dim + d]
+    for first in range(0, dim, LANES):
+        count = min(LANES, dim - first)
+        best, least = spread(-1.0), load_some(opinion, dim + first, count)
         for k in range(node.mail):
-            score = payload(node, k)[dim + d]
-            best, least = (k if score < least else best), min(least, score)
-        if best >= 0:
-            moved |= _move(node, agents, d, best, least, opinion[dim + d])
+            scores = load_some(payload(node, k), dim + first, count)
+            best, least = (
+                where(scores < least, float(k), best),
+                where(scores < least, scores, least),
+            )
+        for d in range(first, first + count):
+            letter, better = int(lane(best, d - first)), lane(least, d - first)
+            if letter >= 0:
+                moved |= _move(node, agents, d, letter, better, opinion[dim + d])
     return moved
 
 

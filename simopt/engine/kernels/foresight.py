@@ -25,12 +25,13 @@ def _fetch_books(cohort: Cohort, node: int) -> None:
 
 
 @inlined
-def foresee_wakes(cohort: Cohort, node: int, now: int) -> None:
+def foresee_wakes(cohort: Cohort, node: int) -> None:
     if not _is_wanted(cohort, node):
         return
     post, later = cohort.roster.post, node + _AHEAD
     mail, routes = post.mail, post.routes
     _fetch_books(cohort, later)
+    prefetch(mail.boxes, later + 16)
     box = mail.boxes[later]
     for row in range(box.start, box.start + box.size, 2):
         prefetch(mail.rows, row)

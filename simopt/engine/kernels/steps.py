@@ -61,7 +61,7 @@ def advance(cohort: Cohort, chosen: int, until: int) -> None:
             _finish(cohort, node, now)
             work += 1
         else:
-            foresee_wakes(cohort, wide(node), now)
+            foresee_wakes(cohort, wide(node))
             _wake(cohort, node, now)
             work += WORK_OF_A_WAKE
         must_return = cohort.node.objective.failed or roster.post.mail.failed or roster.post.cramped
