@@ -54,6 +54,7 @@ def _small_runs() -> float:
 
 WORK: dict[str, Contestant] = {
     "multiswarm": partial(_run, {"name": "multiswarm", "particles": 1000}, 8, 100, 1000),
+    "multiswarm, a particle a node": partial(_run, {"particles": 2000}, 2000, 2, 200),
     "de": islands.ours,
     "ga": partial(_run, {"name": "ga"}, 8, 30, 1000),
     "sade": partial(_run, {"name": "sade"}, 8, 30, 1000),

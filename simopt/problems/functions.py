@@ -6,8 +6,8 @@ its order. Forms such as sin² for 1 - cos keep the digits of small values.
 
 import math
 
-from simopt.compiled import Floats, Floats2, Struct, entry, inlined
-from simopt.compiled.lanes import LANES, load_some, spread, store_some
+from simopt.compiled import Floats, Floats2, Struct, entry, inlined, matrix_in
+from simopt.compiled.lanes import LANES, Lanes, lane, load_some, spread, store_some
 from simopt.compiled.vecmath import clip, cospi, exp, expm1, fma, sinpi, sinpi_squared
 from simopt.problems.objective import Objective
 
@@ -50,12 +50,30 @@ def sphere(objective: Objective, shift: Shift) -> None:
 @entry
 def rastrigin(objective: Objective, shift: Shift) -> None:
     x, origin = objective.points, shift.by
+    if x.shape[1] == 1:
+        objective.values[0] = _rastrigin_at(matrix_in(x, 0, 1, len(origin))[0], origin)
+        return
     for k in range(0, x.shape[1], LANES):
         total, count = spread(0.0), x.shape[1] - k
         for d in range(x.shape[0]):
-            z = load_some(x[d], k, count) - origin[d]
-            total = total + fma(20.0, sinpi_squared(z), z * z)
+            total = total + _rastrigin_term(load_some(x[d], k, count) - origin[d])
         store_some(objective.values, k, count, total)
+
+
+@inlined
+def _rastrigin_at(x: Floats, origin: Floats) -> float:
+    """A lone point has its coordinates in the lanes."""
+    total = 0.0
+    for d in range(0, len(x), LANES):
+        terms = _rastrigin_term(load_some(x, d, len(x) - d) - load_some(origin, d, len(x) - d))
+        for k in range(LANES):
+            total += lane(terms, k)
+    return total
+
+
+@inlined
+def _rastrigin_term(z: Lanes) -> Lanes:
+    return fma(20.0, sinpi_squared(z), z * z)
 
 
 @inlined

@@ -175,12 +175,15 @@ def _lanczos(rotations: Rotations, width: int) -> int:
         _combine(columns, v, half)
         alpha = _squared_length(half)
         diagonal[steps], beside[steps] = alpha, beta
+        steps += 1
+        if steps == diagonal.shape[0]:
+            return steps
         _combine(rows, half, w)
         for d in range(0, len(w), LANES):
             rest = lanes.fma(-beta, load(before, d), load(w, d))
             store(w, d, lanes.fma(-alpha, load(v, d), rest))
-        steps, beta = steps + 1, math.sqrt(_squared_length(w))
-        if steps == diagonal.shape[0] or beta <= 1e-14 * alpha:
+        beta = math.sqrt(_squared_length(w))
+        if beta <= 1e-14 * alpha:
             return steps
         shrink = 1.0 / beta
         v, before = before, v

@@ -13,9 +13,11 @@ and after each one that succeeds:
 
 import math
 
+import numpy as np
+
 from simopt.algorithms.agents.rotations import Rotations, multiply
 from simopt.compiled import Floats, Floats2, Struct, copy, inlined, jitted, matrix_in
-from simopt.compiled.streams import integer_below, normal, uniform
+from simopt.compiled.streams import as_uniform, integer_below, normal, sfc64, uniform
 from simopt.compiled.vecmath import clip, cospi, length, log
 from simopt.engine.interface import Node
 from simopt.problems.objective import evaluate
@@ -58,9 +60,14 @@ def search_from(node: Node, search: Search, x: Floats, value: float, alpha: floa
 def _expand(node: Node, search: Search, x: Floats) -> None:
     """The uniform numbers are drawn first, so that turning them into normal ones vectorises."""
     candidates, angles, rng = search.candidates, search.angles, node.rng
+    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
     for k in range(candidates.shape[1]):
         for d in range(x.shape[0]):
-            candidates[d, k], angles[d, k] = uniform(rng), uniform(rng)
+            first, a, b, c = sfc64(a, b, c, counter)
+            second, a, b, c = sfc64(a, b, c, counter + np.uint64(1))
+            candidates[d, k], angles[d, k] = as_uniform(first), as_uniform(second)
+            counter += np.uint64(2)
+    rng[0], rng[1], rng[2], rng[3] = a, b, c, counter
     factors = matrix_in(candidates, 0, 1, candidates.size)[0]
     turns, gamma = matrix_in(angles, 0, 1, angles.size)[0], search.gamma
     for i in range(len(factors)):
