@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import simopt
-from simopt.compiled import cache
+from simopt.compiled.pipeline import cache
 
 ROOT = Path(__file__).parents[1]
 TINY = {"problem": {"name": "sphere", "dim": 2}, "stop": {"rounds": 1}}

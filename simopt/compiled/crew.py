@@ -16,8 +16,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from pkgutil import resolve_name
 
-from simopt.compiled import cache
 from simopt.compiled.entries import Entry
+from simopt.compiled.pipeline import cache
 from simopt.cpus import own_cpus
 
 # Of bytecode. This much takes about as long to compile as a helper takes to start.

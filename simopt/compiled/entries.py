@@ -19,9 +19,9 @@ from typing import Any
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 
-from simopt.compiled import cache, machine
-from simopt.compiled.lowering import lower
-from simopt.compiled.reach import Reach, reach_of
+from simopt.compiled.pipeline import cache, machine
+from simopt.compiled.pipeline.lowering import lower
+from simopt.compiled.pipeline.reach import Reach, reach_of
 from simopt.compiled.structs import description
 
 _C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_int64, None: None}

@@ -189,8 +189,9 @@ def _access(builder: Any, address: Any, count: Any = None, stored: Any = None) -
 
 def _row_access(row: Any, counts: list[Any], stored: list[Any]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array, start, *rest = context.make_array(row)(context, builder, values[0]), *values[1:]
-        loaded = _access(builder, builder.gep(array.data, [start]), *[None] * (not counts), *rest)
+        array = context.make_array(row)(context, builder, values[0])
+        address = builder.gep(array.data, [values[1]])
+        loaded = _access(builder, address, *[None] * (not counts), *values[2:])
         return context.get_dummy_value() if stored else loaded
 
     if row.layout != "C" or row.ndim != 1 or stored not in ([], [_Lanes(row.dtype)]):

@@ -8,8 +8,8 @@ from numba.core import types
 from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
-from simopt.compiled.instructions import call
-from simopt.compiled.lowering import lower
+from simopt.compiled.pipeline.instructions import call
+from simopt.compiled.pipeline.lowering import lower
 
 F = TypeVar("F", bound=Callable[..., Any])
 

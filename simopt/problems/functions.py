@@ -7,8 +7,8 @@ its order. Forms such as sin² for 1 - cos keep the digits of small values.
 import math
 
 from simopt.compiled import Floats, Floats2, Struct, entry, inlined, matrix_in
-from simopt.compiled.lanes import LANES, Lanes, lane, load_some, spread, store_some
-from simopt.compiled.vecmath import clip, cospi, exp, expm1, fma, sinpi, sinpi_squared
+from simopt.compiled.lanes import LANES, Lanes, fma, lane, load_some, spread, store_some
+from simopt.compiled.vecmath import clip, cospi, exp, expm1, sinpi, sinpi_squared
 from simopt.problems.objective import Objective
 
 SCHWEFEL_AT = 420.96874635998205

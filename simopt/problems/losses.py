@@ -7,8 +7,9 @@ that an error far below the rounding of the loss itself keeps its digits.
 import numpy as np
 
 from simopt.compiled import Floats, Floats2, Ints, Struct, entry, inlined, jitted, wide
+from simopt.compiled.lanes import fma
 from simopt.compiled.streams import scramble
-from simopt.compiled.vecmath import exp, expm1, fma, log
+from simopt.compiled.vecmath import exp, expm1, log
 from simopt.problems.objective import WHOLE, Objective
 
 _SERIES_BELOW = 1e-3

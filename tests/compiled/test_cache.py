@@ -13,7 +13,8 @@ from filelock import FileLock
 
 import simopt.compiled
 from simopt import cpus
-from simopt.compiled import Entry, announcing_compiles, cache
+from simopt.compiled import Entry, announcing_compiles
+from simopt.compiled.pipeline import cache
 from tests.study.small import wait_until
 
 CALLEE = """

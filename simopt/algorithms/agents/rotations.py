@@ -17,9 +17,8 @@ from simopt.compiled import (
     lanes,
     matrix_in,
 )
-from simopt.compiled.lanes import LANES, aligned_zeros, lane, load, opaque, store
+from simopt.compiled.lanes import LANES, aligned_zeros, fma, lane, load, opaque, store
 from simopt.compiled.streams import Streams, integer_below, random_bits, sfc64, two_uniforms
-from simopt.compiled.vecmath import fma
 
 _NEWTON_STEPS = 200
 _TWO_ZEROS = np.uint64(0x8000_0000_8000_0000)
@@ -133,10 +132,10 @@ def _combine(vectors: Floats2, weights: Floats, total: Floats) -> None:
         a = b = c = d = lanes.spread(0.0)
         for i in range(len(vectors)):
             row, weight = vectors[i], weights[i]
-            a = lanes.fma(weight, load(row, left), a)
-            b = lanes.fma(weight, load(row, left + LANES), b)
-            c = lanes.fma(weight, load(row, right), c)
-            d = lanes.fma(weight, load(row, right + LANES), d)
+            a = fma(weight, load(row, left), a)
+            b = fma(weight, load(row, left + LANES), b)
+            c = fma(weight, load(row, right), c)
+            d = fma(weight, load(row, right + LANES), d)
         store(total, left, a)
         store(total, left + LANES, b)
         store(total, right, c)
@@ -180,8 +179,8 @@ def _lanczos(rotations: Rotations, width: int) -> int:
             return steps
         _combine(rows, half, w)
         for d in range(0, len(w), LANES):
-            rest = lanes.fma(-beta, load(before, d), load(w, d))
-            store(w, d, lanes.fma(-alpha, load(v, d), rest))
+            rest = fma(-beta, load(before, d), load(w, d))
+            store(w, d, fma(-alpha, load(v, d), rest))
         beta = math.sqrt(_squared_length(w))
         if beta <= 1e-14 * alpha:
             return steps

@@ -38,8 +38,9 @@ from simopt.compiled import (
     jitted,
     matrix_in,
 )
+from simopt.compiled.lanes import fma
 from simopt.compiled.streams import integer_below, uniform
-from simopt.compiled.vecmath import clip, expm1, fma
+from simopt.compiled.vecmath import clip, expm1
 from simopt.engine.interface import DEFAULT_ROUNDS, Kernel, Node, Setup, Stop
 from simopt.problems.objective import evaluate
 from simopt.settings import Count, NonNegative, Positive

@@ -44,6 +44,7 @@ from simopt.compiled.lanes import (
     LANES,
     aligned_zeros,
     every,
+    fma,
     load_some,
     spread,
     store_some,
@@ -51,7 +52,7 @@ from simopt.compiled.lanes import (
     whole,
 )
 from simopt.compiled.streams import load_generators, sfc64, store_generators, two_uniforms
-from simopt.compiled.vecmath import clip, fma
+from simopt.compiled.vecmath import clip
 from simopt.engine.interface import Kernel, Node, Setup, Stop, answer, send_point
 from simopt.errors import InputError
 from simopt.problems import Problem

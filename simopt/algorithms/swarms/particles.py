@@ -8,8 +8,8 @@ from pydantic import Field
 
 from simopt.algorithms.method import Method, period_of, sends_now, word_or_steps
 from simopt.compiled import Floats, Floats2, Struct, copy, inlined
-from simopt.compiled.lanes import where
-from simopt.compiled.vecmath import clip, fma
+from simopt.compiled.lanes import fma, where
+from simopt.compiled.vecmath import clip
 from simopt.engine.interface import Node, Setup, answer, send_point
 from simopt.problems.objective import evaluate_point
 

@@ -8,7 +8,7 @@ from simopt.compiled import inlined, prefetch, wide
 from simopt.engine.kernels.cohort import Cohort
 from simopt.engine.network.post import CACHED_NODES
 
-_AHEAD = 4
+_AHEAD, _MOST_ROWS = 4, 128
 
 
 @inlined
@@ -33,7 +33,7 @@ def foresee_wakes(cohort: Cohort, node: int) -> None:
     _fetch_books(cohort, later)
     prefetch(mail.boxes, later + 16)
     box = mail.boxes[later]
-    for row in range(box.start, box.start + box.size, 2):
+    for row in range(box.start, box.start + min(box.size, _MOST_ROWS), 2):
         prefetch(mail.rows, row)
     if cohort.remembers:
         prefetch(cohort.heard, routes.in_offsets[later])

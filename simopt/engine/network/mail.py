@@ -241,7 +241,7 @@ def _sift_out(rows: Rows, last_key: int) -> int:
             marks = 2 * marks + (rows[index].key <= last_key)
         while marks:
             kept -= 1
-            swap(rows[end - 1 - trailing_zeros(marks)], rows[kept])
+            swap(rows[end - 1 - trailing_zeros(marks)], rows[kept])  # type: ignore[call-arg]
             marks &= marks - 1
     return kept
 

@@ -8,7 +8,8 @@ in an unlisted graph the receiver. `order` has the bits of the change, `arrival`
 import numpy as np
 
 from simopt.compiled import entry, inlined, jitted, wide
-from simopt.compiled.vecmath import from_bits, to_bits
+from simopt.compiled.lanes import from_bits
+from simopt.compiled.vecmath import to_bits
 from simopt.engine.network.cables import Cables, trace
 from simopt.engine.network.links import BYTE_NS
 from simopt.engine.network.mail import pop_through, push_back, rows_of

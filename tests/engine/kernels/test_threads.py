@@ -143,12 +143,11 @@ def swarms(particles=1000, dim=100, rounds=40, **tables):
 
 
 def test_another_thread_takes_steps_while_the_mail_outgrows_its_room(monkeypatch):
-    stop, draws = Threads.stop, []
-    monkeypatch.setattr(Threads, "stop", lambda t: (draws.append(t._states[1].draws), stop(t)))
+    stop, seen = Threads.stop, []
+    monkeypatch.setattr(Threads, "stop", lambda t: (seen.append(t._states[1].values), stop(t)))
     scenario = swarms(rounds=200, network={"latency": "1 s"}, compute={"jitter": 0.3})
-    scenario = scenario.replace({"algorithm.draws": "particle"})
     assert outcome(scenario, 2) == outcome(scenario, 1)
-    assert draws[0].any()
+    assert seen[0].any()
 
 
 def test_a_node_may_have_more_mail_than_a_desk_holds():

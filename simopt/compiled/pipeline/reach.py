@@ -19,7 +19,7 @@ class Reach(NamedTuple):
 
 
 def reach_of(function: Callable[..., Any]) -> Reach:
-    files = {str(file) for file in Path(__file__).parent.glob("*.py")}
+    files = {str(file) for file in Path(__file__).parents[1].rglob("*.py")}
     constants, seen, waiting = set(), set(), [function]
     while waiting:
         if (caller := waiting.pop()) in seen:

@@ -18,7 +18,7 @@ from numba.core.callconv import RETCODE_OK
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
 
-from simopt.compiled.instructions import Lower, plain_signature
+from simopt.compiled.pipeline.instructions import Lower, plain_signature
 
 
 def lower(function: Callable[..., Any], arguments: Any, returns: Any, **options: bool) -> Any:
