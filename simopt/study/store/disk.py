@@ -26,7 +26,7 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
     # as_uri() would name a host for a Windows share, which SQLite refuses.
     address = "file://" + path.absolute().as_uri().removeprefix("file:").replace("///", "/", 1)
     address += f"?mode={mode}&nolock={int(not locks)}"
-    database = sqlite3.connect(address, _WAIT_SECONDS, uri=True, check_same_thread=False)
+    database = sqlite3.connect(address, timeout=_WAIT_SECONDS, uri=True, check_same_thread=False)
     database.execute("PRAGMA trusted_schema = OFF")
     return database
 
