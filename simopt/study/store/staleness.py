@@ -4,10 +4,12 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from simopt.errors import InputError
+from simopt.inputs import units
 from simopt.inputs.opened import REWRITTEN, digest_of
 from simopt.study.plan.grid import KEYWORDS, Grid, Job
 from simopt.study.store.reader import reading
@@ -48,11 +50,11 @@ def _what_changed(database: sqlite3.Connection, grid: Grid) -> str | None:
         f"SELECT digest, swept, code FROM scenarios WHERE {_WITH_RESULTS}"
     ).fetchall()
     digests = {digest: json.loads(code).get(KEYWORDS) for digest, _, code in stored}
-    by_values = {_key(json.loads(swept)): digest for digest, swept, _ in stored}
+    by_values = {_place(json.loads(swept)): digest for digest, swept, _ in stored}
     for job in grid.jobs:
         if digests.get(job.digest) not in (None, job.code.get(KEYWORDS)):
             return f"a change in {KEYWORDS}"
-        if job.digest not in digests and (earlier := by_values.get(_key(job.cell.values))):
+        if job.digest not in digests and (earlier := by_values.get(_place(job.cell.values))):
             query = "SELECT resolved, code FROM scenarios WHERE digest = ?"
             resolved, code = map(json.loads, database.execute(query, [earlier]).fetchone())
             return _describe(resolved, code, job)
@@ -92,6 +94,19 @@ def _files_read(database: sqlite3.Connection, grid: Grid) -> list[tuple[str, str
 
 def _key(values: dict[str, Any]) -> str:
     return json.dumps(values, sort_keys=True)
+
+
+def _place(swept: dict[str, Any]) -> str:
+    """The same for "1ms" as for "1000 us"."""
+    return _key({key: _amount(v) if isinstance(v, str) else v for key, v in swept.items()})
+
+
+@lru_cache(maxsize=1024)
+def _amount(text: str) -> object:
+    for read in (units.parse_duration, units.parse_rate, units.parse_size):
+        with suppress(InputError):
+            return read.__name__, read(text)
+    return text
 
 
 def _describe(resolved: dict[str, Any], code: dict[str, str], job: Job) -> str:

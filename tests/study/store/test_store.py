@@ -80,6 +80,15 @@ def test_stale_runs_are_neither_reused_nor_touched(tmp_path, changed, cause):
     assert simopt.open_study(tmp_path).runs.equals(before)
 
 
+@pytest.mark.parametrize(
+    ("key", "first", "second"), [("latency", "1ms", "1000 us"), ("bandwidth", "8 Mbit/s", "1 MB/s")]
+)
+def test_a_change_is_noticed_however_a_swept_value_is_spelt(tmp_path, key, first, second):
+    simopt.sweep(small(), {f"network.{key}": [first]}, out=tmp_path)
+    with pytest.raises(simopt.InputError, match=r"stale.*seed"):
+        simopt.sweep(small().replace({"seed": 77}), {f"network.{key}": [second]}, out=tmp_path)
+
+
 def test_a_changed_network_file_is_noticed(tmp_path):
     edges = tmp_path / "edges.txt"
     edges.write_text("0 1\n1 2\n")
