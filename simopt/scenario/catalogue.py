@@ -24,9 +24,15 @@ def catalogue() -> dict[str, dict[str, dict[str, Any]]]:
 def _entry(table: type[Table], defaults: Mapping[str, Any] | None = None) -> dict[str, Any]:
     parameters = {
         key: {
-            "default": (defaults or {}).get(key, None if field.is_required() else field.default),
+            "default": (defaults or {}).get(
+                key, None if field.is_required() else _plain(field.default)
+            ),
             "description": field.description,
         }
         for key, field in table.model_fields.items()
     }
     return {"summary": (inspect.getdoc(table) or "").partition("\n")[0], "parameters": parameters}
+
+
+def _plain(default: Any) -> Any:
+    return default.model_dump() if isinstance(default, Table) else default

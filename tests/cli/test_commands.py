@@ -161,6 +161,7 @@ def test_list_shows_names_and_defaults(cli):
     out = cli("list")[1]
     assert all(word in out for word in ("multiswarm", "particles = ", "rastrigin", "hypercube"))
     assert "rastrigin" not in cli("list", "Erdos_Renyi")[1]
+    assert 'compress = {"kind": "top-k", ' in cli("list", "choco")[1]
 
 
 def test_version_is_the_packages(cli):
