@@ -90,6 +90,12 @@ def read_axes(table: Mapping[str, Any], repeats: int) -> list[Axis]:
         if key != CASE:
             _refuse_clash(given.get(CASE, []), key, table[key])
     sizes = [spec.count if isinstance(spec, _Range) else len(spec) for spec in given.values()]
+    for key, size in zip(given, sizes, strict=True):
+        if size > 1 and _path(key) == ["engine", "threads"]:
+            raise InputError(
+                f"sweep.{key}: every count gives the same run, which a study makes once; "
+                "to time them, use simopt.run"
+            )
     runs = min(repeats * math.prod(sizes), 10**30)
     limits.refuse_past(limits.RUNS, runs, "sweep" if given else "repeats", "runs")
     return [

@@ -224,10 +224,9 @@ def test_the_count_is_no_part_of_a_runs_identity(tmp_path):
     assert first["wall_seconds"].tolist() == again["wall_seconds"].tolist()
 
 
-def test_a_sweep_over_the_count_makes_a_run_for_each():
-    runs = simopt.sweep(swarms(16, 2), {"engine.threads": [1, 2, "auto"]}).runs
-    assert len(runs) == 3
-    assert runs["fingerprint"].nunique() == 1
+def test_a_sweep_over_the_count_is_refused_as_it_would_show_one_time_for_all():
+    with pytest.raises(simopt.InputError, match=r"sweep\.engine\.threads: every count gives"):
+        simopt.sweep(swarms(16, 2), {"engine.threads": [1, 2, "auto"]})
 
 
 @pytest.mark.parametrize("threads", [0, -1, 1.5, True, "all"])
