@@ -35,7 +35,7 @@ def fingerprints():
     """Sizes are past a vector's width and no multiple of it."""
     cases = [
         ("multiswarm", "rastrigin", {"particles": 150}),
-        ("dppso", "ackley", {}),
+        ("dppso", "ackley", {"schedule": "sync"}),
         ("cbo", "rastrigin", {}),
     ]
     scenarios = (
@@ -45,8 +45,15 @@ def fingerprints():
     return [simopt.run(scenario).fingerprint for scenario in scenarios]
 
 
-def test_another_process_with_another_hash_seed_and_a_generic_cpu_gives_the_same_bits():
-    changed = {"PYTHONHASHSEED": "12345", "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {"PYTHONHASHSEED": "12345", "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
+        {"NUMBA_BOUNDSCHECK": "1"},
+    ],
+    ids=["another hash seed and a generic CPU", "bounds checks"],
+)
+def test_another_process_gives_the_same_bits(changed):
     child = subprocess.run(
         [sys.executable, "-c", ELSEWHERE],
         env=os.environ | changed | {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"},

@@ -15,6 +15,7 @@ from simopt.engine.interface import Node
 from simopt.engine.kernels.cohort import Cohort
 from simopt.engine.network.mail import (
     EMPTY,
+    Mail,
     pop_through,
     push_back,
     release,
@@ -42,8 +43,7 @@ def open_mail(cohort: Cohort, node: int, now: int) -> int:
         return 0
     count = arrived = 0
     for row in popped:
-        prefetch(mail.payloads, row.slot)
-        prefetch(mail.payloads[row.slot], mail.payloads.shape[1] - 1)
+        _fetch_payload(mail, max(row.slot, 0))
     for index in range(popped.shape[0] - 1, -1, -1):
         row = popped[index]
         arrived += row.arrival <= now
@@ -65,6 +65,12 @@ def open_mail(cohort: Cohort, node: int, now: int) -> int:
 
 
 @inlined
+def _fetch_payload(mail: Mail, slot: int) -> None:
+    prefetch(mail.payloads, slot)
+    prefetch(mail.payloads[slot], mail.payloads.shape[1] - 1)
+
+
+@inlined
 def _remember(cohort: Cohort, row: np.record) -> None:
     heard, sequence = cohort.heard[row.link], row.order & 0xFFFFFFFF
     is_newest = (heard.slot == EMPTY) | (sequence >= heard.sequence)
@@ -83,8 +89,7 @@ def _remembered(cohort: Cohort, node: int, step: int) -> int:
         heard = cohort.heard[inward]
         if heard.slot != EMPTY and (lasts or heard.fresh or _exists(routes, inward, node, step)):
             letter = mail.letters[count]
-            prefetch(mail.payloads, heard.slot)
-            prefetch(mail.payloads[heard.slot], mail.payloads.shape[1] - 1)
+            _fetch_payload(mail, wide(heard.slot))
             letter.slot, letter.sender, letter.link = heard.slot, routes.sources[inward], inward
             letter.fresh, letter.used, heard.fresh = heard.fresh, False, False
             count += 1
