@@ -24,9 +24,9 @@ class Message:
     """What `node.receive()` lists: `sender`, `sent_at` in seconds, and a copy of `payload`."""
 
     __slots__ = ("payload", "sender", "sent_at")
-    payload: Any
-    sender: int
-    sent_at: float
+
+    def __init__(self, sender: int, sent_at: float, payload: Any) -> None:
+        self.sender, self.sent_at, self.payload = sender, sent_at, payload
 
     def __repr__(self) -> str:
         return f"Message(sender={self.sender}, sent_at={self.sent_at}, payload={self.payload!r})"
@@ -34,9 +34,9 @@ class Message:
 
 def opened(parcels: list[Parcel], slots: Iterable[int]) -> list[Message]:
     """Each message passes here, so the usual one calls no Python function, not even `__init__`."""
-    messages = []
+    messages, blank = [], object.__new__
     for slot in slots:
-        message = Message()
+        message = blank(Message)
         message.sender, message.sent_at, copier, payload, _ = parcels[slot]
         if copier is _point_and_value:
             message.payload = payload[0].copy(), payload[1]
