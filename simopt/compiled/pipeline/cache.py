@@ -1,8 +1,10 @@
 """Where compiled code is kept between runs."""
 
+import atexit
 import hashlib
 import logging
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -69,5 +71,6 @@ def root() -> Path:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         folder = Path(tempfile.mkdtemp(prefix="simopt-kernels-"), "simopt")
+        atexit.register(shutil.rmtree, folder.parent, ignore_errors=True)
         folder.mkdir()
     return folder.absolute()
