@@ -35,14 +35,19 @@ def fingerprints():
     """Sizes are past a vector's width and no multiple of it."""
     cases = [
         ("multiswarm", "rastrigin", {"particles": 150}),
-        ("dppso", "ackley", {"schedule": "sync"}),
+        ("dppso", "ackley", {}),
         ("cbo", "rastrigin", {}),
     ]
     scenarios = (
         small_scenario(method, problem={"name": name, "dim": 37}, algorithm=keys, **NOISY)
         for method, name, keys in cases
     )
-    return [simopt.run(scenario).fingerprint for scenario in scenarios]
+    often_without_news = simopt.Scenario(
+        problem={"name": "rastrigin", "dim": 37},
+        algorithm={"particles": 16, "schedule": "sync"},
+        stop={"rounds": 30},
+    )
+    return [simopt.run(scenario).fingerprint for scenario in (*scenarios, often_without_news)]
 
 
 @pytest.mark.parametrize(
@@ -62,7 +67,7 @@ def test_another_process_gives_the_same_bits(changed):
         text=True,
         check=False,
     )
-    assert child.returncode == 0, child.stderr
+    assert (child.returncode, child.stderr) == (0, "")
     assert json.loads(child.stdout) == fingerprints()
 
 
