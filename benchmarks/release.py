@@ -78,7 +78,7 @@ WORK: dict[str, Contestant] = {
     "a Python objective, 125 calls a step": partial(objective.through, "multiswarm"),
     "a Python objective, one call a step": partial(objective.through, "pso"),
 }
-_LAPS = {"cbo, 100,000 agents": 3, "cbo, a million agents": 1}
+_LAPS = {"cbo, 100,000 agents": 7, "cbo, a million agents": 1}
 _ALSO_ON_ALL_CORES = ("multiswarm", "de", "ga", "sade", "masta", "cbo, asynchronous")
 
 

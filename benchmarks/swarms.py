@@ -55,7 +55,7 @@ def measure() -> None:
         "pygmo pso, which has one thread": pygmo_swarm,
         "pygmo archipelago": pygmo_archipelago,
     }
-    show("the same multiswarm on two cores", "coordinate", race(contestants))
+    show("the same multiswarm on two cores", "coordinate", race(contestants, 15))
 
 
 def ours(threads: int = 1) -> float:
