@@ -34,7 +34,8 @@ class Team:
             return
         if (steps := self._recorder.steps - self._steps) < self._nodes:
             return
-        if not self._throttle.shares_after((now - self._lap_began) / steps):
+        # The first lap touches all memory for the first time, and would make any other look quick.
+        if not (self._steps and self._throttle.shares_after((now - self._lap_began) / steps)):
             self.settle()
             self.stop()
         elif not self._threads:

@@ -216,6 +216,13 @@ def test_auto_keeps_to_threads_only_while_they_pay():
     assert 300 <= laps_shared(30e-6, lambda lap: 16e-6 if lap < 300 else 60e-6) <= 360
 
 
+def test_auto_gives_up_threads_within_a_few_laps_of_their_becoming_slower():
+    for good in (1, 400):
+        assert (
+            laps_shared(30e-6, lambda lap, good=good: 16e-6 if lap <= good else 45e-6) < good + 12
+        )
+
+
 def test_the_count_is_no_part_of_a_runs_identity(tmp_path):
     one, two = (swarms(16, 2, engine={"threads": count}) for count in (1, "2"))
     assert resolved(one) == resolved(two) == resolved(swarms(16, 2))
