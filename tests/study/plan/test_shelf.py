@@ -1,4 +1,7 @@
+import subprocess
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -20,12 +23,20 @@ def weighted(node, weights):
     yield node.evaluate(weights[:2] * node.random_point())
 
 
-@pytest.mark.parametrize("algorithm", [{}, {"function": weighted, "weights": np.arange(500.0)}])
-def test_a_planned_cell_takes_under_two_kib(algorithm):
-    grid.plan_grid(scenario := small(algorithm=algorithm))
+def peaks_of_a_cell():
     axes = {"seed": range(20), "network.latency": [f"{k} us" for k in range(15)]}
-    _, peak = sweeps.memory_of_plan(scenario, axes)
-    assert peak < 300 * 2048
+    for algorithm in ({}, {"function": weighted, "weights": np.arange(500.0)}):
+        grid.plan_grid(scenario := small(algorithm=algorithm))
+        yield sweeps.memory_of_plan(scenario, axes)[1] // 300
+
+
+def test_a_planned_cell_takes_under_two_kib():
+    # In a process of its own, as the peak also counts what other tests' threads and tables take.
+    code = f"from {__name__} import peaks_of_a_cell; print(*peaks_of_a_cell())"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[3])
+    built_in, own = map(int, printed.split())
+    assert built_in < 2048
+    assert own < 2048
 
 
 def test_each_cell_is_known_by_the_parameters_of_its_own_method():
