@@ -17,16 +17,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from simopt.algorithms.agents.rotations import (
-    draw,
-    draw_for_pool,
-    find_norms,
-    multiply,
-    new_rotations,
-    norm_of,
-    padded,
-    rotate_by_pool,
-)
+from simopt.algorithms.agents.rotations import draw_for_pool, new_rotations, padded, rotate
 from simopt.algorithms.agents.sta import Search, search_from
 from simopt.algorithms.method import Horizon, Method, Schedule, adopt_best, progress, steps_of
 from simopt.compiled import (
@@ -36,7 +27,6 @@ from simopt.compiled import (
     Floats2,
     Struct,
     Words,
-    Words2,
     copy,
     entry,
     inlined,
@@ -219,8 +209,6 @@ class Masta(Method):
             unsent=np.zeros(nodes, bool),
             earlier_values=np.zeros(nodes),
             alphas=np.zeros(nodes),
-            rng_ahead=np.zeros((nodes, 4), np.uint64),
-            norms_ahead=np.zeros(nodes),
         )
         width, budgeted = 1 + dim + dim * convex, self.horizon == "budget"
         least = 1 if self._moves() else 3 * self.se
@@ -237,8 +225,7 @@ class Agents(Struct, scratch=("mirror",)):
     """A message is Best's value, Best and, under "convex", the sender's `x`.
 
     Moves are about `centres`, which is `best` itself unless Best is held. `earlier_values` has
-    Best's value when the generation began. `norms_ahead` is that of the matrix whose drawing
-    leaves a generator at `rng_ahead`.
+    Best's value when the generation began.
     """
 
     form: int
@@ -269,8 +256,6 @@ class Agents(Struct, scratch=("mirror",)):
     unsent: Flags
     earlier_values: Floats
     alphas: Floats
-    rng_ahead: Words2
-    norms_ahead: Floats
 
 
 @entry
@@ -349,37 +334,13 @@ def _communicate(node: Node, agents: Agents) -> float:
 
 @inlined
 def _swing(node: Node, agents: Agents, x: Floats, best: Floats) -> None:
-    rotations, eta = agents.search.rotations, _eta(node, agents, node.rng)
+    rotations, eta = agents.search.rotations, _eta(node, agents)
     source, image = rotations.source, rotations.image
     for d in range(x.shape[0]):
         source[d] = x[d] - best[d]
-    if len(rotations.pool):
-        rotate_by_pool(rotations, node.rng)
-    else:
-        multiply(rotations, node.rng)
-        norm = _norm(node, agents)
-        for d in range(x.shape[0]):
-            image[d] /= norm
+    rotate(rotations, node.rng)
     for d in range(x.shape[0]):
         x[d] = best[d] + eta * image[d]
-
-
-@inlined
-def _norm(node: Node, agents: Agents) -> float:
-    """Of the matrix just drawn. Two are quicker at once, so a copy of `rng` draws the next too."""
-    rotations, rng, ahead = agents.search.rotations, node.rng, agents.rng_ahead[node.id]
-    if ahead[0] == rng[0] and ahead[1] == rng[1] and ahead[2] == rng[2] and ahead[3] == rng[3]:
-        return agents.norms_ahead[node.id]
-    moves_next = node.round % agents.generation >= agents.search_steps
-    if moves_next and len(rotations.columns) == 2:
-        copy(ahead, rng)
-        _eta(node, agents, ahead)
-        draw(rotations, 1, ahead)
-        find_norms(rotations, 2)
-        agents.norms_ahead[node.id] = norm_of(rotations, 1)
-    else:
-        find_norms(rotations, 1)
-    return norm_of(rotations, 0)
 
 
 @inlined
@@ -393,21 +354,21 @@ def _blend(node: Node, agents: Agents, x: Floats, best: Floats) -> None:
         use(node, k)
     for d in range(x.shape[0]):
         if d == 0 or agents.elementwise:
-            eta = _eta(node, agents, node.rng)
+            eta = _eta(node, agents)
             if mixing:
                 zeta = uniform(node.rng) * (1.0 - eta) if math.isnan(agents.zeta) else agents.zeta
         x[d] = best[d] + eta * (x[d] - best[d]) + zeta * (other[d] - best[d])
 
 
 @jitted
-def _eta(node: Node, agents: Agents, rng: Words) -> float:
+def _eta(node: Node, agents: Agents) -> float:
     if agents.distribution == _GIVEN:
         share = progress(node, agents.horizon)
         return agents.first_rate + (agents.last_rate - agents.first_rate) * share
     convex = agents.form == _CONVEX
     eta = 1.0 - agents.zeta if convex and not math.isnan(agents.zeta) else 1.0
     for _ in range(agents.factors):
-        factor = _random_rate(rng, agents.distribution)
+        factor = _random_rate(node.rng, agents.distribution)
         eta *= 0.5 * abs(factor) if convex else factor
     return eta
 
