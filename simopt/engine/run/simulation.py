@@ -76,6 +76,8 @@ def _run(driver: Driver, notes: Sequence[str], began: float) -> Result:
     if world.timeline is not None:
         unsent = unsent_messages(driver.wiring.flows, now) if driver.wiring.flows else []
         notes += write_timeline(post.timeline, unsent, world.topology, now, world.timeline)
+    if post.recorder.messages and not post.accounts["received"].any():
+        notes.append("No message arrived before the run ended, so each node worked alone.")
     if post.recorder.invalid:
         notes.append(
             f"The objective{' or a constraint' * bool(world.problem.constraints)} gave NaN or "

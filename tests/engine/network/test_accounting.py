@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -75,3 +76,17 @@ def _is_crashed(node, time, faults):
 
     own = [fault for fault in faults if fault["nodes"] == [node]]
     return any(microseconds(f["at"]) <= time < microseconds(f["until"]) for f in own)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "network", "is_noted"),
+    [
+        (3, {"latency": "10 ms"}, True),
+        (3, {"latency": "9 ms"}, False),  # Sent at 1 ms, it arrives at the very stop.
+        (3, {"loss": 1}, True),
+        (1, {"latency": "10 ms"}, False),
+    ],
+)
+def test_a_note_says_when_no_message_arrived(nodes, network, is_noted):
+    seen = watch("async", topology={"nodes": nodes}, network=network, stop={"time": "10 ms"})
+    assert any("No message arrived" in note for note in seen.result.notes) == is_noted
