@@ -38,7 +38,7 @@ def compile_for(jobs: list[Job], say: Callable[[str], None]) -> None:
     for job in jobs:
         with suppress(Exception):
             entries |= dict.fromkeys(entries_of(job.scenario))
-    news = "Compiling kernels. They are cached, so this happens only once."
+    news = "Compiling the kernels that this scenario needs. They are cached for later runs."
     with suppress(Exception), announcing_compiles(lambda: say(news)):
         compile_all(entries)
 
