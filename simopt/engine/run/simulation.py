@@ -67,6 +67,8 @@ def _run(driver: Driver, notes: Sequence[str], began: float) -> Result:
         stopped_by = "deadlock" if waiting else "rounds" if driver.roster.halted else "idle"
         notes += _who_waits(waiting)
     conclude.call(post.address, now)
+    if post.recorder.messages and not post.accounts["received"].any():
+        notes.append("No message arrived before the run ended, so each node worked alone.")
     if driver.watch:
         stopped_by = met if (met := STOPS[post.recorder.stopped]) in TARGETS else stopped_by
         notes += watch_notes(driver.watch)
@@ -76,8 +78,6 @@ def _run(driver: Driver, notes: Sequence[str], began: float) -> Result:
     if world.timeline is not None:
         unsent = unsent_messages(driver.wiring.flows, now) if driver.wiring.flows else []
         notes += write_timeline(post.timeline, unsent, world.topology, now, world.timeline)
-    if post.recorder.messages and not post.accounts["received"].any():
-        notes.append("No message arrived before the run ended, so each node worked alone.")
     if post.recorder.invalid:
         notes.append(
             f"The objective{' or a constraint' * bool(world.problem.constraints)} gave NaN or "

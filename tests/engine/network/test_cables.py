@@ -77,7 +77,7 @@ def test_nodes_fill_the_racks_in_order_and_each_cable_takes_the_latency():
 
 def test_a_note_says_that_a_random_latency_is_not_drawn_on_cables():
     latency = {"distribution": "uniform", "low": "1 ms", "high": "3 ms"}
-    (note,) = run_probe(network={"name": "racks", "latency": latency}, stop={"rounds": 1}).notes
+    (note,) = run_probe(network={"name": "racks", "latency": latency}, stop={"rounds": 20}).notes
     assert "each cable without a latency of its own takes a fixed 2 ms" in note
 
 

@@ -25,7 +25,7 @@ def test_a_cell_says_once_and_by_name_what_its_runs_say_of_different_links():
     said = [simopt.run(SCENARIO, repeat).notes[-1] for repeat in range(12)]
     assert len({re.sub(r"\d", "", note) for note in said}) > 1
     axes = {"network.sharing": ["none", "fair"], "network.bandwidth": ["1 Mbit/s", "1 Tbit/s"]}
-    _, _, overload, slow = simopt.sweep(SCENARIO, axes, repeats=12, workers=1).notes
+    _, _, _, overload, slow = simopt.sweep(SCENARIO, axes, repeats=12, workers=1).notes
     others = "Other runs say the same with other figures."
     assert overload == f"sharing=none, bandwidth=1 Mbit/s: {said[0]} {others}"
     assert slow.startswith("sharing=fair, bandwidth=1 Tbit/s: TCP's slow start")
@@ -40,7 +40,7 @@ def test_two_notes_with_one_remedy_are_both_given():
 
 def test_many_cells_are_counted_and_a_selection_has_only_its_own_notes():
     study = simopt.sweep(SCENARIO, {"seed": range(30)}, workers=1)
-    assert [note[:7] for note in study.notes[2:-1]] == [f"seed={n}:" for n in range(6)]
+    assert [note[:7] for note in study.notes[3:-1]] == [f"seed={n}:" for n in range(6)]
     assert "24 more" in study.notes[-1]
     *general, alone = simopt.run(SCENARIO.replace({"seed": 29})).notes
     assert study.select({"seed": 29}).notes == (
